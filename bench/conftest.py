@@ -1,0 +1,89 @@
+"""Time fastrel beside a peer, turn and turn about, and print one table of ratios."""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[variable] = "1"  # read when NumPy and the peers are first imported
+
+import platform  # noqa: E402
+import subprocess  # noqa: E402
+import sys  # noqa: E402
+import time  # noqa: E402
+from importlib import metadata  # noqa: E402
+from pathlib import Path  # noqa: E402
+
+import pytest  # noqa: E402
+
+ROWS = []
+PEERS = ("numpy", "scipy", "numba", "openturns", "openseespy", "gmspy", "pystra", "pyfragility")
+
+
+def duration(seconds):
+    for unit, size in (("s", 1), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)):
+        if seconds >= size or unit == "ns":
+            return f"{seconds / size:,.{0 if seconds / size >= 100 else 2}f} {unit}"
+
+
+class Table:
+    """What a benchmark reports to. A missed target is printed, never asserted."""
+
+    def times(self, *calls, rounds=5):
+        """Return each call's shortest time over interleaved rounds: noise only ever adds time."""
+        best = [float("inf")] * len(calls)
+        for _ in range(rounds):
+            for index, call in enumerate(calls):
+                start = time.perf_counter()
+                call()
+                best[index] = min(best[index], time.perf_counter() - start)
+        return best
+
+    def ratio(self, job, peer, ours, theirs, *, target=None, at_most=False):
+        """Report two times for the same work; ``at_most`` reports our cost relative to theirs."""
+        value = ours / theirs if at_most else theirs / ours
+        shown = f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f}x"
+        goal = "" if target is None else f"{'<= ' if at_most else ''}{target:,g}x"
+        missed = target is not None and (value > target if at_most else value < target)
+        shown += " the cost" if at_most else ""
+        ROWS.append((job, peer, duration(ours), duration(theirs), shown, goal, missed))
+
+    def memory(self, job, code, *, target_mb):
+        """Report the peak resident memory of a new Python process that runs ``code`` (Linux)."""
+        report = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        command = [sys.executable, "-c", f"{code}\n{report}"]
+        output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+        peak = int(output.split()[-1]) * 1024 / 1e6
+        ROWS.append((job, "", f"{peak:.0f} MB", "", "", f"< {target_mb} MB", peak >= target_mb))
+
+
+@pytest.fixture
+def table():
+    return Table()
+
+
+@pytest.fixture(scope="session")
+def records():
+    default = Path(__file__).resolve().parents[2] / "shared" / "records"
+    folder = Path(os.environ.get("FASTREL_TEST_RECORDS", default))
+    if not folder.is_dir():
+        pytest.skip(f"no records in {folder}; set FASTREL_TEST_RECORDS")
+    return folder
+
+
+def processor():
+    info = Path("/proc/cpuinfo")
+    if not info.exists():
+        return platform.processor()
+    return info.read_text().partition("model name")[2].splitlines()[0].strip("\t :")
+
+
+def pytest_terminal_summary(terminalreporter):
+    from fastrel._kernels import LEVEL
+
+    installed = {d.name.lower(): d.version for d in metadata.distributions()}
+    versions = ", ".join(f"{name} {installed[name]}" for name in PEERS if name in installed)
+    write = terminalreporter.write_line
+    write(f"\n{processor()}, {os.cpu_count()} cores, {LEVEL}; Python {platform.python_version()}")
+    write(f"{versions}\n")
+    write("| Job | Beside | fastrel | Other | Ratio | Target |\n|---|---|---|---|---|---|")
+    for *cells, missed in ROWS:
+        write(f"| {' | '.join(cells)}{' (missed)' if missed else ''} |")

@@ -1,0 +1,32 @@
+"""Write a file whole or not at all."""
+
+import contextlib
+import os
+import shutil
+from pathlib import Path
+from typing import TypeAlias
+
+from fastrel._errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def write_whole(path: PathLike, content: bytes) -> None:
+    """Replace ``path`` with ``content``. After a failure, what was there is still there."""
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".fastrel-{os.urandom(6).hex()}.tmp"
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"cannot write {os.fspath(path)}: it is not a regular file")
+        with open(draft, "xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

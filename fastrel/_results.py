@@ -1,0 +1,135 @@
+"""What every result shares: it is frozen, pickles, prints as a table and converts to JSON."""
+
+import dataclasses
+import html
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar, dataclass_transform
+
+import numpy as np
+
+from fastrel._errors import warn
+from fastrel._tables import Table, printable
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class FrozenMapping(Mapping[K, V]):
+    """A read-only dict that pickles."""
+
+    def __init__(self, items: Mapping[K, V]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: K) -> V:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+@dataclass_transform(
+    kw_only_default=True, frozen_default=True, field_specifiers=(dataclasses.field,)
+)
+class _Frozen:
+    """Makes each subclass a frozen, keyword-only dataclass."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)(cls)
+
+
+class Result(_Frozen):
+    """Base of all results.
+
+    A subclass lists its fields and overrides ``_title``, ``_rows`` and ``_tables``. Arrays and
+    dicts become read-only. A field whose name starts with ``_`` stays out of ``to_dict``.
+    """
+
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        state = self.__dict__
+        for name, value in state.items():
+            if isinstance(value, np.ndarray):
+                state[name] = value.view()
+                state[name].flags.writeable = False
+            elif type(value) is dict:
+                state[name] = FrozenMapping(value)
+            elif type(value) is list:
+                state[name] = tuple(value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        Result.__post_init__(self)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.to_dict() == other.to_dict()
+
+    def _public_fields(self) -> dict[str, Any]:
+        names = [field.name for field in dataclasses.fields(self) if field.name[0] != "_"]
+        return {name: getattr(self, name) for name in [*names[1:], names[0]]}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as valid JSON data. JSON has no infinity or NaN: they become None."""
+        return {name: jsonable(value) for name, value in self._public_fields().items()}
+
+    def _title(self) -> str:
+        return type(self).__name__
+
+    def _rows(self) -> list[tuple[str, Any]]:
+        """Return the label and value of each line of the summary."""
+        return [
+            (name.replace("_", " "), value)
+            for name, value in self._public_fields().items()
+            if isinstance(value, str | int | float)
+        ]
+
+    def _tables(self) -> list[Table]:
+        """Return the tables that follow the summary."""
+        return []
+
+    def _all_tables(self) -> list[Table]:
+        return [t for t in (Table(self._rows(), max_rows=None), *self._tables()) if len(t.rows)]
+
+    def __repr__(self) -> str:
+        tables = "\n\n".join(table.text() for table in self._all_tables())
+        doubts = [f"warning: {printable(text)}" for text in self.warnings]
+        return "\n".join([printable(self._title()), tables, *doubts])
+
+    def _repr_html_(self) -> str:
+        tables = "".join(table.html() for table in self._all_tables())
+        doubts = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
+        return f"<div><b>{html.escape(self._title())}</b>{tables}{doubts}</div>"
+
+
+R = TypeVar("R", bound=Result)
+
+
+def announce(result: R) -> R:
+    """Issue a result's doubts as warnings. Public functions end with it; inner ones do not."""
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def jsonable(value: Any) -> Any:
+    """Return ``value`` as dicts, lists, text, finite numbers and None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if hasattr(value, "to_dict"):
+        return jsonable(value.to_dict())
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    raise TypeError(f"a {type(value).__name__} has no JSON form")

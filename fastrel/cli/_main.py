@@ -1,0 +1,82 @@
+"""Parse the command line, run one subcommand, and turn errors into one line and a status.
+
+A subcommand is a module of this package with ``add_arguments(parser)`` and ``run(args)``, which
+returns a Result. The first line of its docstring is its help.
+"""
+
+import argparse
+import importlib
+import io
+import json
+import os
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+import fastrel
+from fastrel._errors import FastrelError, FastrelWarning, InputError, MissingExtraError
+from fastrel._tables import printable
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
+    parser = _Parser(prog="fastrel", description=fastrel.__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"fastrel {fastrel.__version__}")
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    found = pkgutil.iter_modules([os.path.dirname(__file__)])
+    modules = {m.name.replace("_", "-"): m.name for m in found if not m.name.startswith("_")}
+    # Importing only the command that runs keeps start-up short.
+    for name in [argv[0]] if argv and argv[0] in modules else modules:
+        module = importlib.import_module(f"fastrel.cli.{modules[name]}")
+        summary = (module.__doc__ or "").partition("\n")[0]
+        command = subparsers.add_parser(
+            name,
+            help=summary,
+            description=module.__doc__,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        module.add_arguments(command)
+        command.add_argument("--json", action="store_true", help="print the result as JSON")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _run(argv: Sequence[str]) -> None:
+    args = _parser(argv).parse_args(argv)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FastrelWarning)
+        result = args.run(args)
+    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if args.json else result)
+    sys.stdout.flush()
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        if args.json or message not in result.warnings:
+            _complain("warning", message)
+
+
+def _complain(kind: str, message: object) -> None:
+    print(f"fastrel: {kind}: {printable(' '.join(str(message).splitlines()))}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command. The status is 0, 1 if the analysis failed, or 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names that the console cannot encode
+    try:
+        _run(sys.argv[1:] if argv is None else argv)
+    except FastrelError as error:
+        _complain("error", error)
+        return 2 if isinstance(error, InputError | MissingExtraError) else 1
+    except KeyboardInterrupt:
+        _complain("error", "interrupted")
+        return 130
+    except BrokenPipeError:  # the reader has gone; keep the last flush quiet too
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 0

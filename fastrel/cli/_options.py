@@ -1,0 +1,46 @@
+"""Flags that several commands share."""
+
+import argparse
+from typing import Any
+
+
+def add_plot(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--plot", metavar="FILE", help=f"draw {what} to a .png, .svg or .pdf file")
+
+
+def add_threads(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--threads", type=int, help="threads to use (default: every CPU)")
+
+
+def add_sampling(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that ``sampling_options`` reads."""
+    group = parser.add_argument_group("sampling")
+    group.add_argument("-n", "--samples", type=float, help="a fixed number of samples")
+    group.add_argument("--target-cov", type=float, help="sample until pf has this CoV")
+    group.add_argument("--max-samples", type=float, help="give up on the target CoV here")
+    group.add_argument("--seed", type=int, help="seed, for a repeatable result")
+    add_threads(parser)
+
+
+def sampling_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the sampling flags that were given, as a method's keyword arguments."""
+    options = {
+        "n": args.samples,
+        "target_cov": args.target_cov,
+        "max_samples": args.max_samples,
+        "rng": args.seed,
+        "threads": args.threads,
+    }
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def add_record(parser: argparse.ArgumentParser) -> None:
+    """Add the record's path and what a file may leave unsaid."""
+    parser.add_argument("record", metavar="RECORD", help="a ground-motion file")
+    parser.add_argument("--dt", type=float, help="time step in s, if the file does not say")
+    parser.add_argument("--units", help="g, m/s2, cm/s2, ..., if the file does not say")
+    parser.add_argument(
+        "--channel",
+        type=lambda text: int(text) if text.isdecimal() else text,
+        help="the channel's number or name, if the file has several",
+    )

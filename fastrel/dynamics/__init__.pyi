@@ -1,0 +1,3 @@
+from ._record import Record
+
+__all__ = ["Record"]

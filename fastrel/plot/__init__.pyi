@@ -1,0 +1,31 @@
+from ._dynamics import spectrum, time_history
+from ._first_passage import (
+    beta_against_time,
+    design_excitation,
+    first_passage,
+    pf_against_limit,
+)
+from ._fragility import demand_hazard, fragility_curves, ida_curves
+from ._frame import deflected_shape, deviation_against_length, field_sample, frame
+from ._reliability import convergence, importance, limit_state
+from ._updating import updating
+
+__all__ = [
+    "beta_against_time",
+    "convergence",
+    "deflected_shape",
+    "demand_hazard",
+    "design_excitation",
+    "deviation_against_length",
+    "field_sample",
+    "first_passage",
+    "fragility_curves",
+    "frame",
+    "ida_curves",
+    "importance",
+    "limit_state",
+    "pf_against_limit",
+    "spectrum",
+    "time_history",
+    "updating",
+]

@@ -1,0 +1,201 @@
+"""Estimate a probability from blocks of samples: when to stop, and how sure the answer is."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fastrel._checks import FloatArray, count, number
+from fastrel._errors import EvaluationError, InputError
+from fastrel._kernels import core
+from fastrel._kernels.runner import run_blocks
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+Z95 = 1.959963984540054
+MAX_SAMPLES = 10**15
+_ENOUGH_HITS = 20  # with fewer failures, the estimate of the CoV is itself too rough to act on
+
+
+class Tally(NamedTuple):
+    """Sums over ``n`` samples of the weights of those that failed, in units of exp(log_scale)."""
+
+    n: int = 0
+    hits: int = 0
+    log_scale: float = -1e300
+    total: float = 0.0
+    squares: float = 0.0
+
+    @classmethod
+    def of_hits(cls, n: int, hits: int) -> "Tally":
+        """Tally unweighted samples."""
+        return cls(n, hits, 0.0, float(hits), float(hits))
+
+    @classmethod
+    def of_log_weights(cls, log_weights: FloatArray) -> "Tally":
+        """Tally weighted samples; one that did not fail has a log weight of minus infinity."""
+        return cls(len(log_weights), *core.sum_weights(log_weights))
+
+    def merged(self, other: "Tally") -> "Tally":
+        if not math.isfinite(other.total):
+            raise EvaluationError("a sampling weight is not a finite number")
+        scale = max(self.log_scale, other.log_scale)
+        a, b = math.exp(self.log_scale - scale), math.exp(other.log_scale - scale)
+        return Tally(
+            self.n + other.n,
+            self.hits + other.hits,
+            scale,
+            a * self.total + b * other.total,
+            a * a * self.squares + b * b * other.squares,
+        )
+
+    @property
+    def log_mean(self) -> float:
+        return self.log_scale + math.log(self.total / self.n) if self.total else -math.inf
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.n * math.exp(min(self.log_scale, 700.0)) if self.total else 0.0
+
+    @property
+    def effective_size(self) -> float:
+        """The number of equally weighted failures that would be as informative (Kish)."""
+        return self.total**2 / self.squares if self.total else 0.0
+
+    @property
+    def cov(self) -> float:
+        """The mean's standard error divided by the mean."""
+        if not self.total or self.n < 2:
+            return math.inf
+        return math.sqrt(max(self.n / self.effective_size - 1, 0.0) / (self.n - 1))
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How long to sample: ``samples`` of them, or fewer once ``target_cov`` is reached."""
+
+    samples: int
+    target_cov: float | None = None
+
+    @classmethod
+    def from_options(
+        cls,
+        n: int | None,
+        target_cov: float | None,
+        max_samples: int | None,
+        *,
+        default_cov: float,
+        default_max: int,
+    ) -> "Budget":
+        """Check a method's ``n=``, ``target_cov=`` and ``max_samples=``."""
+        if n is not None:
+            if target_cov is not None or max_samples is not None:
+                raise InputError("give either n= or target_cov= (with max_samples=), not both")
+            return cls(count("n", n, at_most=MAX_SAMPLES))
+        samples = default_max if max_samples is None else max_samples
+        cov = default_cov if target_cov is None else target_cov
+        return cls(
+            count("max_samples", samples, at_most=MAX_SAMPLES),
+            number("target_cov", cov, above=0, below=1),
+        )
+
+    def is_met(self, tally: Tally) -> bool:
+        """Whether the target CoV has been reached."""
+        if self.target_cov is None or tally.hits < _ENOUGH_HITS:
+            return False
+        return tally.cov <= self.target_cov
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Cuts ``samples`` into blocks and calls ``draw(block, size)`` for each. It pickles."""
+
+    draw: Callable[[int, int], Any]
+    samples: int
+    size: int
+
+    def __len__(self) -> int:
+        return -(-self.samples // self.size)
+
+    def __call__(self, block: int) -> Any:
+        return self.draw(block, min(self.size, self.samples - block * self.size))
+
+
+def accumulate(
+    draw: Callable[[int, int], Tally],
+    budget: Budget,
+    block_size: int,
+    *,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: "Executor | None" = None,
+    label: str = "sampling",
+) -> list[Tally]:
+    """Add up ``draw(block, size)`` until the budget ends.
+
+    Returns the running tally at geometrically spaced sample counts; the last is the whole.
+    """
+    history: list[Tally] = []
+    tally = Tally()
+
+    def collect(part: Tally) -> bool:
+        nonlocal tally
+        tally = tally.merged(part)
+        if not history or tally.n >= 1.2 * history[-1].n:
+            history.append(tally)
+        return budget.is_met(tally)
+
+    blocks = Blocks(draw, budget.samples, block_size)
+    run_blocks(
+        blocks,
+        len(blocks),
+        collect,
+        threads=threads,
+        progress=progress,
+        executor=executor,
+        label=label,
+        open_ended=budget.target_cov is not None,
+    )
+    return history if history[-1] is tally else [*history, tally]
+
+
+def summarise(tally: Tally, budget: Budget, *, weighted: bool) -> dict[str, Any]:
+    """Return a SampledResult's pf, beta, cov, interval, converged and warnings."""
+    pf, cov = min(tally.mean, 1.0), tally.cov
+    interval = lognormal_interval(pf, cov) if weighted else binomial_interval(tally.hits, tally.n)
+    warnings = []
+    if tally.hits == 0:
+        bound = "it is unknown" if weighted else f"it is below {interval[1]:.3g} (95% bound)"
+        warnings.append(f"none of {tally.n:,} samples failed, so pf is not estimated: {bound}")
+    elif budget.target_cov is not None and not budget.is_met(tally):
+        warnings.append(
+            f"stopped at max_samples={tally.n:,} with {tally.hits:,} failures and a CoV of "
+            f"{cov:.3g}, short of target_cov={budget.target_cov:g}"
+        )
+    return {
+        "pf": pf,
+        "beta": 0.0 - core.ndtri_exp(min(tally.log_mean, 0.0)),
+        "cov": cov,
+        "interval": interval,
+        "converged": not warnings,
+        "warnings": tuple(warnings),
+    }
+
+
+def lognormal_interval(pf: float, cov: float) -> tuple[float, float]:
+    """The 95% interval of a positive estimate, whose error is skewed to the right."""
+    if not math.isfinite(cov):
+        return 0.0, 1.0
+    factor = math.exp(Z95 * math.sqrt(math.log1p(cov * cov)))
+    return pf / factor, min(pf * factor, 1.0)
+
+
+def binomial_interval(hits: int, n: int) -> tuple[float, float]:
+    """Wilson's 95% interval; the exact one-sided 95% bound when no sample or every one failed."""
+    if hits in (0, n):
+        bound = -math.expm1(math.log(0.05) / n)
+        return (1.0 - bound, 1.0) if hits else (0.0, bound)
+    centre = hits + Z95**2 / 2
+    half_width = Z95 * math.sqrt(hits * (n - hits) / n + Z95**2 / 4)
+    return (centre - half_width) / (n + Z95**2), (centre + half_width) / (n + Z95**2)
