@@ -1,0 +1,151 @@
+"""Populations of Markov chains in standard normal space, advanced by a replaceable engine.
+
+Samples lie side by side in rows of LANES: ``u`` has shape (rows, dimension, LANES), ``g`` has
+shape (rows, LANES), and sample ``k`` is ``u[k // LANES, :, k % LANES]``.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastrel._checks import FloatArray
+from fastrel._kernels import core
+from fastrel._kernels.runner import run_blocks
+from fastrel.probability._streams import Stream
+
+LANES = core.LANE_COUNT
+_BEST_ACCEPTANCE = 0.44  # Papaioannou et al. (2015)
+_FIRST_SIGMA = 0.6
+_LEAST_SIGMA = 1e-12
+
+
+class Engine(Protocol):
+    """Evaluates a limit state for blocks of at most ``block_rows`` rows.
+
+    Only the first ``used`` samples of a block count. A block's random numbers come from ``key``
+    and ``block``. Both methods may be called from several threads, and raise on a NaN.
+    """
+
+    @property
+    def dimension(self) -> int: ...
+
+    @property
+    def block_rows(self) -> int: ...
+
+    def draw(
+        self, key: NDArray[np.uint64], block: int, used: int, u: FloatArray, g: FloatArray
+    ) -> None:
+        """Fill ``u`` with independent standard normal points and ``g`` with their values."""
+
+    def step(
+        self,
+        key: NDArray[np.uint64],
+        block: int,
+        used: int,
+        threshold: float,
+        sigma: float,
+        u: FloatArray,
+        g: FloatArray,
+        u_next: FloatArray,
+        g_next: FloatArray,
+    ) -> int:
+        """Write each chain's next state within ``g <= threshold``; return how many moved."""
+
+
+class Population(NamedTuple):
+    """``steps`` states of each of ``size`` chains; ``u`` and ``g`` have a leading step axis."""
+
+    size: int
+    u: FloatArray
+    g: FloatArray
+
+    @classmethod
+    def empty(cls, size: int, dimension: int, steps: int = 1) -> "Population":
+        rows = -(-size // LANES)
+        return cls(size, np.empty((steps, rows, dimension, LANES)), np.empty((steps, rows, LANES)))
+
+    @property
+    def values(self) -> FloatArray:
+        """The limit state's values, by step and chain."""
+        return self.g.reshape(len(self.g), -1)[:, : self.size]
+
+    def points(self, step: NDArray[np.intp], chain: NDArray[np.intp]) -> FloatArray:
+        """Return chosen states, one to a row."""
+        return self.u[step, chain // LANES, :, chain % LANES]
+
+    @classmethod
+    def starting_at(cls, points: FloatArray, values: FloatArray, steps: int) -> "Population":
+        """Return chains whose first state is set. Spare lanes repeat the last chain."""
+        size, dimension = points.shape
+        population = cls.empty(size, dimension, steps)
+        u, g = population.u[0].transpose(0, 2, 1), population.g[0].reshape(-1)
+        whole, rest = divmod(size, LANES)
+        u[:whole] = points[: whole * LANES].reshape(whole, LANES, dimension)
+        u[whole:, rest:], g[size:] = points[-1], values[-1]
+        u[whole:, :rest], g[:size] = points[whole * LANES :], values
+        return population
+
+
+class Walker:
+    """Draws and advances populations, tuning the proposal between steps.
+
+    Every chain takes its step at once, so a costly model receives them as one batch, and the
+    proposal's spread is tuned on the acceptance of them all.
+    """
+
+    def __init__(self, engine: Engine, stream: Stream, threads: int = 1) -> None:
+        self.sigma = _FIRST_SIGMA
+        self.n_evaluations = 0
+        self._engine, self._key, self._threads = engine, stream.key, threads
+        self._next_block = 0
+
+    def draw(self, size: int) -> Population:
+        """Return independent samples."""
+        population = Population.empty(size, self._engine.dimension)
+        u, g = population.u[0], population.g[0]
+
+        def fill(block: int, used: int, rows: slice) -> int:
+            self._engine.draw(self._key, block, used, u[rows], g[rows])
+            return used
+
+        self._in_blocks(fill, size)
+        return population
+
+    def advance(self, chains: Population, threshold: float, steps: int) -> float:
+        """Take steps from the first state, cycling through the stored ones; return acceptance."""
+        stored, accepted = len(chains.g), 0.0
+        for step in range(steps):
+            rate = self._step(chains, step % stored, (step + 1) % stored, threshold) / chains.size
+            gain = min(1.0, chains.size / 20) / math.sqrt(min(step + 1, 16))
+            tuned = self.sigma * math.exp(gain * (rate - _BEST_ACCEPTANCE))
+            self.sigma = min(max(tuned, _LEAST_SIGMA), 1.0)
+            accepted += rate
+        return accepted / steps
+
+    def _step(self, chains: Population, old: int, new: int, threshold: float) -> int:
+        step, key, sigma, (size, u, g) = self._engine.step, self._key, self.sigma, chains
+
+        def move(block: int, used: int, rows: slice) -> int:
+            states = u[old, rows], g[old, rows], u[new, rows], g[new, rows]
+            return step(key, block, used, threshold, sigma, *states)
+
+        return self._in_blocks(move, size)
+
+    def _in_blocks(self, work: Callable[[int, int, slice], int], size: int) -> int:
+        rows, first = self._engine.block_rows, self._next_block
+        n_blocks = -(-size // (rows * LANES))
+        self._next_block += n_blocks
+        self.n_evaluations += size
+        if n_blocks == 1:
+            return work(first, size, slice(None))
+
+        def task(k: int) -> int:
+            used = min(rows * LANES, size - k * rows * LANES)
+            return work(first + k, used, slice(k * rows, (k + 1) * rows))
+
+        counts: list[int] = []
+        run_blocks(task, n_blocks, counts.append, threads=self._threads, progress=False)
+        return sum(counts)
