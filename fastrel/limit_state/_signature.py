@@ -1,0 +1,67 @@
+"""Match a function's parameters to a problem's variables by name."""
+
+import difflib
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from fastrel._errors import InputError
+
+_Parameter = inspect.Parameter
+
+
+class Signature:
+    """A user's function, and how to call it with named values."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        inner = getattr(function, "func", function)  # of a functools.partial
+        self.label: str = getattr(inner, "__name__", type(inner).__name__)
+        try:
+            parameters = list(inspect.signature(function).parameters.values())
+        except (TypeError, ValueError):
+            raise InputError(
+                f"cannot read the parameters of {self.label}; wrap it in a function whose "
+                "parameters are named after the variables"
+            ) from None
+        named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+        self._named = [p.name for p in named]
+        self._required = [p.name for p in named if p.default is _Parameter.empty]
+        self._positional = {p.name: p.default for p in named if p.kind is p.POSITIONAL_ONLY}
+        self._takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
+        if not self._takes_any and not named:
+            raise InputError(
+                f"{self.label} has no named parameters; name them after the variables, or take "
+                "them all as **kwargs"
+            )
+
+    def select(self, available: Sequence[str]) -> tuple[str, ...]:
+        """Return the available names that the function takes, refusing if it needs another."""
+        require_names(self.label, self._required, available)
+        named = set(self._named)
+        return tuple(name for name in available if self._takes_any or name in named)
+
+    def call(self, point: Mapping[str, Any]) -> Any:
+        """Call the function with the selected names."""
+        if not self._positional:
+            return self.function(**point)
+        rest = dict(point)
+        leading = [rest.pop(name, default) for name, default in self._positional.items()]
+        return self.function(*leading, **rest)
+
+
+def require_names(label: str, needed: Sequence[str], available: Sequence[str]) -> None:
+    """Refuse names that are needed but not available, pointing to a likely misspelling."""
+    given = set(available)
+    missing = [name for name in needed if name not in given]
+    if not missing:
+        return
+    spare = {name.lower(): name for name in sorted(given.difference(needed))}
+    near = difflib.get_close_matches(missing[0][:100].lower(), spare, n=1)
+    hint = f"; did you mean {spare[near[0]]!r}?" if near else f", which are {listed(available)}"
+    raise InputError(f"{label} needs {listed(missing)}, missing from the variables{hint}")
+
+
+def listed(names: Sequence[str]) -> str:
+    """Return a short list of names for a message."""
+    return ", ".join(repr(name[:60]) for name in names[:8]) + (", ..." if len(names) > 8 else "")

@@ -1,0 +1,47 @@
+# How other kernels run a traced limit state. A Program is read-only, so threads may share it;
+# each needs its own work buffer.
+
+from cpython.pycapsule cimport PyCapsule_GetPointer
+
+
+cdef struct Program:
+    Py_ssize_t n_inputs
+    Py_ssize_t work_size  # doubles, at any alignment
+
+    # Call once for each work buffer.
+    void (*prepare)(const Program* program, double* work) noexcept nogil
+
+    # u holds n_inputs rows of LANES standard normal values. Returns a row of g, inside work.
+    const double* (*run)(const Program* program, const double* u, double* work) noexcept nogil
+
+    # The rest serves the search for design points, one point at a time.
+    Py_ssize_t n_nodes
+    Py_ssize_t n_parameters
+    Py_ssize_t n_branches
+
+    # Give the swept constants these values, in a work buffer and in an array of node values.
+    void (*set_parameters)(
+        const Program* program, const double* parameters, double* work, double* nodes
+    ) noexcept nogil
+
+    # Returns g and leaves every node's value in nodes; the first n_inputs of `physical` index x.
+    double (*forward)(
+        const Program* program, const double* u, const char* forced, double* nodes
+    ) noexcept nogil
+
+    # Writes dg/du at the point of the last forward pass. scratch holds n_nodes doubles.
+    void (*reverse)(
+        const Program* program, const char* forced, const double* nodes, double* scratch,
+        double* gradient,
+    ) noexcept nogil
+
+    # Fill forced (n_nodes) so that g follows one operand of a minimum, maximum, abs or where
+    # everywhere. A negative branch frees them all.
+    void (*force)(const Program* program, Py_ssize_t branch, char* forced) noexcept nogil
+
+    const int* physical
+
+
+cdef inline const Program* program_of(object tape) except NULL:
+    """The program of a Tape, valid for as long as the Tape lives."""
+    return <const Program*>PyCapsule_GetPointer(tape.capsule, "fastrel.Program")
