@@ -1,0 +1,106 @@
+"""Turn a file's bytes into text, whatever program saved it."""
+
+import codecs
+import re
+from typing import NamedTuple
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it",
+    b"%PDF-": "a PDF document, not plain text",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+_CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
+_CODE_PAGES = ["cp949", "cp932", "euc_jp", "gbk", "big5", *(f"cp125{n}" for n in range(8))]
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+_ACCENTED = r"[\xc0-\xff\u0152\u0153\u0160\u0161\u017d\u017e]"
+_WESTERN = re.compile(
+    rf"(?<=[A-Za-z]){_ACCENTED}{{1,2}}|{_ACCENTED}{{1,2}}(?=[A-Za-z])"
+    r"|(?<![^\x00-\x7f])[\xa0-\xff\u2013-\u2026\u20ac](?![^\x00-\x7f])"
+)
+
+
+class Decoded(NamedTuple):
+    """Text, and the name of its code page if that had to be guessed."""
+
+    text: str
+    guess: str | None = None
+
+
+def decode(content: bytes) -> Decoded:
+    """Return the text, or raise a ValueError that says why there is none."""
+    for start, cause in _NOT_TEXT.items():
+        if content.startswith(start):
+            raise ValueError(f"the file is {cause}")
+    head = content[:1024]
+    if wide := _wide_encoding(head):
+        try:
+            return Decoded(content.decode(wide))
+        except UnicodeDecodeError:
+            raise ValueError(f"the file is {wide.upper()} but damaged or cut short") from None
+    if len(head) - len(head.translate(None, _CONTROL_BYTES)) > 2 + len(head) // 20:
+        raise ValueError("the file is binary, not text")
+    content = content.removeprefix(codecs.BOM_UTF8)
+    try:
+        return Decoded(content.decode())
+    except UnicodeDecodeError:
+        return _decode_legacy(content)
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_legacy(content: bytes) -> Decoded:
+    """Recognise a code page by its script. Statistics need more words than data files hold."""
+    sample = b"\n".join(line for line in content.splitlines() if not line.isascii())[:20_000]
+    sample = sample.rpartition(b"\n")[0] or sample if len(sample) == 20_000 else sample
+    scripts = (("cp1252", _is_western), ("cp949", _is_korean), ("cp932", _is_japanese))
+    for encoding, fits in scripts:
+        try:
+            if fits(sample.decode(encoding)):
+                return Decoded(content.decode(encoding))
+        except UnicodeDecodeError:
+            continue
+    mixed = sample.decode(errors="replace")
+    if len(_NOT_ASCII.findall(mixed)) >= 2 * mixed.count("\ufffd"):
+        return Decoded(content.decode(errors="replace"), "UTF-8 with damaged characters")
+
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5).best()
+    encoding = best.encoding if best else "cp1252"
+    return Decoded(content.decode(encoding, errors="replace"), encoding)
+
+
+def _is_western(text: str) -> bool:
+    """Accented letters stand beside plain ones, and signs such as the degree stand alone."""
+    return _WESTERN.sub("", text).isascii()
+
+
+def _is_korean(text: str) -> bool:
+    """Nearly all Korean is written in the signs and 2,350 syllables of KS X 1001."""
+    codes = [character.encode("cp949") for character in _NOT_ASCII.findall(text)]
+    usual = [(0xA1 <= a <= 0xA8 or 0xB0 <= a <= 0xC8) and b >= 0xA1 for a, b in codes]
+    return sum(usual) >= 0.8 * len(usual)
+
+
+def _is_japanese(text: str) -> bool:
+    """Nearly all Japanese is written in the signs, kana and first-level kanji of JIS X 0208."""
+    usual = [0x81 <= character.encode("cp932")[0] <= 0x98 for character in _NOT_ASCII.findall(text)]
+    return sum(usual) >= 0.8 * len(usual)
