@@ -1,0 +1,71 @@
+"""Build a distribution from a table in a problem file, or from its own ``to_dict()``."""
+
+import inspect
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from fastrel._checks import choice
+from fastrel._errors import InputError
+from fastrel.probability._distribution import Distribution
+from fastrel.probability._elementary import Exponential, Lognormal, Normal, Uniform
+from fastrel.probability._extremes import Frechet, Gumbel, GumbelMin, Weibull
+from fastrel.probability._special import Beta, Gamma, StudentT
+
+MAX_NESTING = 8
+
+_FAMILIES = (
+    *(Normal, Lognormal, Gumbel, GumbelMin, Weibull, Frechet),
+    *(Gamma, Beta, Uniform, Exponential, StudentT),
+)
+_BUILDERS: dict[str, Callable[..., Distribution]] = {
+    **{family.family: family for family in _FAMILIES},
+    "truncated": lambda of, low=None, high=None: of.truncated(low, high),
+    "maximum": lambda of, n: of.maximum_of(n),
+    "rescaled": lambda of, mean=None, std=None: of.with_moments(mean=mean, std=std),
+}
+_SPELLINGS = {family.replace("_", ""): family for family in _BUILDERS}
+
+
+def distribution_from_table(table: Any, name: str) -> Distribution:
+    """Return the distribution of a table like ``{distribution="lognormal", mean=300, cov=0.1}``.
+
+    Every InputError starts with ``name``.
+    """
+    try:
+        return _build(table, MAX_NESTING)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _build(table: Any, levels_left: int) -> Distribution:
+    if not isinstance(table, Mapping):
+        raise InputError(
+            'expected a table such as {distribution = "normal", mean = 1, std = 0.1}; '
+            f"got {reprlib.repr(table)}"
+        )
+    if levels_left == 0:
+        raise InputError(f"distributions are nested more than {MAX_NESTING} deep")
+    arguments = dict(table)
+    if "distribution" not in arguments:
+        every_key = {key for build in _BUILDERS.values() for key in _keys(build)}
+        for key in arguments:
+            choice("key", key, ["distribution", *sorted(every_key)])
+        raise InputError('the key "distribution" is missing, as in distribution = "normal"')
+    family = arguments.pop("distribution")
+    if isinstance(family, str):
+        family = _SPELLINGS.get(family.lower().replace("_", "").replace("-", ""), family)
+    build = _BUILDERS[choice("distribution", family, _BUILDERS)]
+    keys = _keys(build)
+    for key in arguments:
+        choice(f"{family} key", key, keys)
+    for key, parameter in keys.items():
+        if parameter.default is parameter.empty and key not in arguments:
+            raise InputError(f"a {family} distribution needs the key {key!r}")
+    if "of" in arguments:
+        arguments["of"] = _build(arguments["of"], levels_left - 1)
+    return build(**arguments)
+
+
+def _keys(build: Callable[..., Distribution]) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(build).parameters
