@@ -20,7 +20,7 @@ _MISSING = re.compile(
     r"#(?:n/a|nv|[\w/]+[!?])",
     re.IGNORECASE,
 )
-_PLAIN = re.compile(r"[-+.0-9eE]*")
+_PLAIN = {".": re.compile(r"[-+.0-9eEdD\n]*"), ",": re.compile(r"[-+,0-9eEdD\n]*")}
 
 
 def _grammar(mark: str, other: str) -> re.Pattern[str]:
@@ -59,6 +59,12 @@ def to_float(cell: str, mark: str) -> float | None:
 def header_number(text: str) -> float:
     """Return a match of NUMBER, in which a comma can only be the decimal mark."""
     return float(text.lower().replace(",", ".").replace("d", "e"))
+
+
+def find_number(text: str) -> float | None:
+    """Return the first number in a header's field, or None."""
+    match = re.search(NUMBER, text)
+    return header_number(match[0]) if match else None
 
 
 def is_number(cell: str) -> bool:
@@ -111,11 +117,15 @@ class NumberColumn:
     ) -> None:
         self._source, self._cells, self._lines = source, cells, lines
         self._label = f"column {quoted(label)}: " if label else ""
-        self._plain = _PLAIN.fullmatch("".join(cells)) is not None
-        if self._plain and any(cell.startswith(("0.", "-0.")) for cell in cells):
-            self._marks = {"."}
+        # Cells with no sign but one mark need no look at each, once one shows it to be decimal.
+        joined = "\n".join(cells)
+        plain = next((mark for mark in _PLAIN if _PLAIN[mark].fullmatch(joined)), None)
+        self._plain = plain is not None and joined.count("\n") == len(cells) - 1
+        if plain and re.search(rf"(?:^|\n)-?0?[{plain}]\d|[{plain}](?:\d{{4}}|\d\d?\b)", joined):
+            self._marks = {plain}
         else:
             self._marks = decimal_marks(cells) or file_marks()
+            self._plain &= "." not in joined and "," not in joined
         self._point_is_usual = delimiter != ";" and not self._marks
 
     def value(self, row: int, *, percent: float | None = None) -> float:
@@ -140,9 +150,10 @@ class NumberColumn:
 
     def values(self, *, blanks: bool = False, percent: float | None = None) -> FloatArray:
         """Return every cell; with ``blanks``, an empty one is NaN."""
-        if self._plain and self._marks == {"."}:
+        if self._plain:
+            text = "\n".join(self._cells).lower().replace(",", ".").replace("d", "e")
             try:
-                quick = np.array(self._cells, dtype=np.float64)
+                quick = np.array(text.split("\n"), dtype=np.float64)
             except ValueError:
                 pass
             else:

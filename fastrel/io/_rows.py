@@ -131,6 +131,14 @@ def split_cells(text: str, delimiter: str | None) -> list[str]:
     return [_unquoted(found) for found in re.findall(cell, text + delimiter)]
 
 
+def without_empty_end(cells: list[str]) -> list[str]:
+    """Return the cells without those that trailing delimiters add."""
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
 def _unquoted(cell: str) -> str:
     cell = cell.strip()
     if len(cell) > 1 and cell[0] == cell[-1] == '"':

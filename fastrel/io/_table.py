@@ -22,6 +22,7 @@ from fastrel.io._rows import (
     split_cells,
     split_rows,
     uncommented,
+    without_empty_end,
 )
 from fastrel.io._text import Source, quoted, read_text
 
@@ -170,7 +171,7 @@ class TextTable:
             cause = f"the row {quoted(label)} sums up the others; remove it or start it with #"
             raise self._source.error(cause, row.line)
         if len(cells) < width or any(cells[width:]):
-            found = len(cells) if len(cells) < width else len(_without_empty_end(cells))
+            found = len(cells) if len(cells) < width else len(without_empty_end(cells))
             cause = f"the row has {found} cell(s) where the table has {width} column(s)"
             if self._delimiter == "," and found > width:
                 cause += "; a comma within a number or a name needs quotes around the cell"
@@ -229,7 +230,7 @@ def read_table(path: PathLike, columns: Sequence[Column], *, single: bool = Fals
         raise source.error(f"the table has more than the limit of {MAX_LINES:,} lines")
     delimiter = find_delimiter(source.text.split("\n"))
     rows = list(split_rows(source, delimiter))
-    if any(len(_without_empty_end(row.cells)) > MAX_COLUMNS for row in rows):
+    if any(len(without_empty_end(row.cells)) > MAX_COLUMNS for row in rows):
         raise source.error(f"the table has more than the limit of {MAX_COLUMNS:,} columns")
     data = [row for row in rows if not is_comment(row.text, numbered=True)]
     if not data:
@@ -241,7 +242,7 @@ def read_table(path: PathLike, columns: Sequence[Column], *, single: bool = Fals
         if delimiter == SPACES and len(header.cells) == 1 and columns[0].text:
             data = [row._replace(cells=split_cells(row.text, None)) for row in data]
     elif single and len(data) == 1:
-        data = [data[0]._replace(cells=[cell]) for cell in _without_empty_end(data[0].cells)]
+        data = [data[0]._replace(cells=[cell]) for cell in without_empty_end(data[0].cells)]
     if delimiter is None and counted_by_first_part([row.cells[0] for row in data]):
         raise source.error(
             f"{quoted(data[0].cells[0])} could be one number or a row number and a value; "
@@ -258,13 +259,6 @@ def read_table(path: PathLike, columns: Sequence[Column], *, single: bool = Fals
         if column.name not in table:
             table._check_absent(column, header.line if header else None)
     return table
-
-
-def _without_empty_end(cells: list[str]) -> list[str]:
-    end = len(cells)
-    while end and not cells[end - 1]:
-        end -= 1
-    return cells[:end]
 
 
 def _as_header(row: Row, delimiter: str | None, width: int) -> Row:
@@ -293,7 +287,7 @@ def _named_header(
         header = _as_header(row, delimiter, width)
         cells = [cell for cell in header.cells if cell and not is_number(cell)]
         named = sum(any(column.match(cell) for cell in cells) for column in columns)
-        fits = len(_without_empty_end(header.cells)) <= width <= len(header.cells)
+        fits = len(without_empty_end(header.cells)) <= width <= len(header.cells)
         score = (named, fits, not comment)
         # A title or a comment may use a column's name in passing.
         lone_text = len(cells) == 1 and columns[0].text
@@ -305,10 +299,10 @@ def _named_header(
 def _unnamed_header(data: list[Row], delimiter: str | None) -> Row | None:
     """Return the last row of words above the first row of numbers."""
     width = len(data[-1].cells)
-    filled = len(_without_empty_end(data[-1].cells))
+    filled = len(without_empty_end(data[-1].cells))
     header = None
     for row in data[:_HEADER_SEARCH]:
-        if _holds_a_value(row) and len(_without_empty_end(row.cells)) >= filled:
+        if _holds_a_value(row) and len(without_empty_end(row.cells)) >= filled:
             return header
         if header is None or not (units_row(row.cells) or _is_first_value(row, header)):
             header = _as_header(row, delimiter, width)
@@ -336,7 +330,7 @@ def _check_nothing_above(source: Source, data: list[Row], header: Row) -> None:
     for row in data:
         if row.line >= header.line:
             return
-        if 2 * sum(map(is_number, row.cells)) > len(_without_empty_end(row.cells)):
+        if 2 * sum(map(is_number, row.cells)) > len(without_empty_end(row.cells)):
             cause = f"numbers stand above the header on line {header.line}; move them below it"
             raise source.error(f"{cause}, or start this line with #", row.line)
 
@@ -346,10 +340,10 @@ def _aligned(
 ) -> tuple[list[str], list[Row]]:
     """Return the headers and rows without the empty cells that only pad them."""
     if header is None:
-        return [""] * max(1, len(_without_empty_end(data[0].cells))), data
+        return [""] * max(1, len(without_empty_end(data[0].cells))), data
     if delimiter == "\t":
         packed = [row._replace(cells=list(filter(None, row.cells))) for row in [header, *data]]
         uneven = len({len(row.cells) for row in [header, *data]}) > 1
         if uneven and len({len(row.cells) for row in packed}) == 1:
             return packed[0].cells, packed[1:]
-    return _without_empty_end(header.cells), data
+    return without_empty_end(header.cells), data
