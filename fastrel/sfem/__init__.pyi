@@ -1,0 +1,30 @@
+from ._concrete import ConcreteModulus, concrete_modulus
+from ._field import RandomField
+from ._frame import Frame
+from ._frame_response import FrameResponse
+from ._limit_state import frame_problem
+from ._members import DistributedLoad, LoadCase, Member
+from ._responses import Displacement, Drift, EndForce, Reaction, Response, Stress
+from ._variability import variability
+from ._variability_result import RunningStatistics, VariabilityResult
+
+__all__ = [
+    "ConcreteModulus",
+    "Displacement",
+    "DistributedLoad",
+    "Drift",
+    "EndForce",
+    "Frame",
+    "FrameResponse",
+    "LoadCase",
+    "Member",
+    "RandomField",
+    "Reaction",
+    "Response",
+    "RunningStatistics",
+    "Stress",
+    "VariabilityResult",
+    "concrete_modulus",
+    "frame_problem",
+    "variability",
+]

@@ -1,0 +1,198 @@
+"""Random fields of member properties."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fastrel._checks import FloatArray, array, choice, count, number
+from fastrel._errors import InputError
+from fastrel._kernels import core
+from fastrel.probability._streams import RngLike, Stream, seed_from
+from fastrel.sfem._field_factor import factorise, in_lengths
+from fastrel.sfem._frame import Frame, check_frame
+from fastrel.sfem._mesh import Mesh
+from fastrel.sfem._names import name_list
+from fastrel.sfem._outputs import Outputs
+from fastrel.sfem._skyline import IndexArray, Panels
+from fastrel.sfem._solver import BatchSolver, Inputs
+
+MAX_KEPT_VALUES = 250_000_000  # 2 GB
+_PROPERTIES = (("E",), ("A",), ("I",), ("A", "I"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomField:
+    """A factor with mean 1 on a property of the members, correlated in space.
+
+    Each element takes the field's value at its midpoint. At a distance r the underlying normal
+    field has the correlation ``exp(-(r / length)**2)`` or ``exp(-r / length)``.
+
+    Parameters
+    ----------
+    cov : float
+        Coefficient of variation of the property.
+    length : float or pair of float
+        Correlation length, or lengths along x and y. 0 makes elements independent and ``inf``
+        makes them equal; ``(inf, 0)`` gives one value to each level.
+    kernel : {"gaussian", "exponential"}
+    distribution : {"normal", "lognormal"}
+        A normal factor is truncated to ``1 - bound`` to ``1 + bound``, so that it stays positive.
+    on : {"E", "A", "I", ("A", "I")}
+        The property. The pair puts one field on both. Z follows I.
+    members : list of names, optional
+        The members that it covers; all by default. For independent groups or properties, pass
+        the analysis a list of fields.
+    bound : float
+        Between 0 and 1.
+    truncation : float
+        Sampling may leave out this share of the variance, to save work.
+
+    References
+    ----------
+    Chung, Y.-S. (1994). Response variability of reinforced concrete frame by the stochastic
+    finite element method, eqs. 2 to 6.
+
+    Examples
+    --------
+    >>> concrete = RandomField(cov=0.1, length=3.0)
+    >>> by_storey = RandomField(cov=0.15, length=(float("inf"), 0), distribution="lognormal")
+    """
+
+    cov: float
+    length: Any
+    kernel: str = "gaussian"
+    distribution: str = "normal"
+    on: Any = "E"
+    members: Any = None
+    bound: float = 0.9
+    truncation: float = 1e-8
+
+    def __post_init__(self) -> None:
+        choice("kernel", self.kernel, ("gaussian", "exponential"))
+        choice("distribution", self.distribution, ("normal", "lognormal"))
+        lengths = array("length", self.length, ndim=(0, 1), at_least=0, allow_inf=True)
+        if lengths.ndim and lengths.size != 2:
+            raise InputError(f"length must be one number, or two for x and y; got {lengths.size}")
+        on = tuple(sorted(map(str, name_list("on", self.on) or ())))
+        if on not in _PROPERTIES:
+            raise InputError(f'on must be "E", "A", "I" or ("A", "I"); got {self.on!r}')
+        cov = number("cov", self.cov, at_least=0)
+        if cov > (most := 1 if self.distribution == "normal" else 3):
+            raise InputError(
+                f"cov of a {self.distribution} field must be at most {most}; got {cov:g} "
+                "(write 10% as 0.1)"
+            )
+        self.__dict__.update(
+            cov=cov,
+            length=tuple(lengths.tolist()) if lengths.ndim else float(lengths),
+            on=on[0] if len(on) == 1 else on,
+            members=name_list("members", self.members),
+            bound=number("bound", self.bound, above=0, below=1),
+            truncation=number("truncation", self.truncation, at_least=0, at_most=0.1),
+        )
+
+    def sample(self, frame: Frame, n: int = 1, *, rng: RngLike = None) -> FloatArray:
+        """Return the factors of ``n`` samples, with axes (sample, element).
+
+        Elements are in the order of ``frame.midpoints``, and those outside the field get 1. These
+        are the samples that `variability` solves for this field alone and the same ``rng``.
+        """
+        check_frame(frame)
+        mesh = frame._mesh
+        n = count("n", n, at_most=MAX_KEPT_VALUES // len(mesh.member))
+        inputs = Inputs(mesh, [FieldOnMesh(self, mesh)])
+        outputs = Outputs(mesh, {0: frame._loading}, inputs.values, table=False)
+        solver = BatchSolver(frame._stiffness, inputs, outputs)
+        key, lanes = Stream(seed_from(rng)).key, core.LANE_COUNT
+        values, factors = np.empty((inputs.values, lanes)), np.empty((n, len(mesh.member)))
+        with solver.memory() as memory:
+            for group, first in enumerate(range(0, n, lanes)):
+                solver.kernel.draw_values(memory, key, group, values)
+                factors[first : first + lanes] = values[inputs.rows[self.on[0]], : n - first].T
+        return factors
+
+    def _doubts(self) -> list[str]:
+        if self.distribution != "normal" or self.cov < self.bound / 8:
+            return []
+        b = self.bound / self.cov
+        density = math.exp(-b * b / 2) / math.sqrt(2 * math.pi)
+        kept = math.sqrt(max(0.0, 1 - 2 * b * density / math.erf(b / math.sqrt(2))))
+        if kept > 0.98:
+            return []
+        return [
+            f"keeping a normal field within 1 +- {self.bound:g} lowers its CoV from {self.cov:g} "
+            f'to {kept * self.cov:.3g}; distribution="lognormal" needs no bound'
+        ]
+
+
+class FieldOnMesh:
+    """A field's factor L on the elements that it covers; ``elements`` are in L's row order.
+
+    For sampling, L L' is the underlying normal field's correlation. For perturbation
+    (``moments=True``) it is the covariance of the factors themselves, in full.
+    """
+
+    def __init__(self, field: RandomField, mesh: Mesh, *, moments: bool = False) -> None:
+        elements = mesh.elements_of(field.members, "members of the field")
+        lengths = field.length if isinstance(field.length, tuple) else (field.length,) * 2
+        points = in_lengths(mesh.midpoints[elements], lengths)
+        lognormal = field.distribution == "lognormal"
+        log_variance = math.log1p(field.cov**2)
+
+        def of_factors(correlation: FloatArray) -> FloatArray:
+            return np.expm1(log_variance * correlation) / math.expm1(log_variance)
+
+        transform = of_factors if moments and lognormal and field.cov > 1e-8 else None
+        truncation = 0.0 if moments else field.truncation
+        order, self.factor = factorise(points, field.kernel, truncation, transform)
+        if moments:
+            self.factor *= field.cov
+        self.elements: IndexArray = elements[order]
+        self.properties = tuple(field.on)
+        limit = field.bound / field.cov if field.cov > field.bound / 40 else 40.0
+        # Truncation moves z by Phi(-limit) / phi(z), which is below rounding up to this size.
+        unaffected = math.sqrt(max(0.0, limit**2 - 70.0))
+        spread = math.sqrt(log_variance) if lognormal else field.cov
+        self.marginal = (lognormal, spread, core.ndtr(-limit), unaffected)
+
+    def columns(self, first: int, end: int) -> FloatArray:
+        part = self.factor[:, first:end]
+        return part.toarray() if sparse.issparse(part) else part
+
+    def panels(self) -> Panels:
+        rows, rank = self.factor.shape
+        top = np.arange(0, rows, 3)
+        end = np.minimum(top + 3, rank)  # L is lower triangular, or a trapezium
+        if isinstance(self.factor, np.ndarray):
+            panels = Panels.empty(0 * top, end)
+            for row, start, width in zip(top, panels.start, end, strict=False):
+                block = self.factor[row : row + 3, :width]
+                panels.values[start : start + width, : len(block)] = block.T
+            return panels
+        entries = self.factor.tocoo()
+        first = np.minimum.reduceat(entries.col, self.factor.indptr[top]).astype(np.intp)
+        panels = Panels.empty(first, end)
+        panels.values.reshape(-1)[panels.place(entries.row, entries.col)] = entries.data
+        return panels
+
+
+def checked_fields(mesh: Mesh, given: Any) -> tuple[RandomField, ...]:
+    """Return one field or several, having checked that no two vary the same thing."""
+    fields = tuple(given) if isinstance(given, Sequence) else (given,)
+    if not fields or not all(isinstance(field, RandomField) for field in fields):
+        raise InputError(f"field must be a sfem.RandomField or a list of them; got {given!r}")
+    taken = {name: np.zeros(len(mesh.member), dtype=bool) for name in "EAI"}
+    for field in fields:
+        elements = mesh.elements_of(field.members, "members of the field")
+        for name in field.on:
+            if (twice := elements[taken[name][elements]]).size:
+                member = mesh.member_names.names[mesh.member[twice[0]]]
+                raise InputError(
+                    f"two fields vary {name} of member {member!r}; give each its own members="
+                )
+            taken[name][elements] = True
+    return fields

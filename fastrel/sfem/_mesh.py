@@ -1,0 +1,231 @@
+"""Cut a frame into elements, and write its stiffness as K = B' diag(k) B.
+
+A row of B is a mode: one way in which an element or a spring deforms. An element has three,
+which do not interact: it stretches (k = EA / L), bends in double curvature (3 EI / L) and bends
+in single curvature (EI / L). A hinge at one end leaves one bending mode (3 EI / L), and hinges at
+both leave none. A random property then multiplies some of the k, and nothing else changes.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from fastrel._checks import FloatArray
+from fastrel._errors import InputError
+from fastrel.sfem._members import LoadCase
+from fastrel.sfem._names import DIRECTIONS
+from fastrel.sfem._skyline import IndexArray, node_order
+
+if TYPE_CHECKING:
+    from fastrel.sfem._frame import Frame
+
+
+@dataclass(frozen=True)
+class Loading:
+    """One load case on the mesh."""
+
+    nodal: FloatArray  # by freedom, with what the elements' loads put on their nodes
+    fixed_end: FloatArray  # (element, 6): local forces on an element whose nodes are held
+    along: FloatArray  # (element, end): intensity in local x
+    across: FloatArray  # (element, end): intensity in local y
+
+
+class Mesh:
+    """The user's nodes come first, then those inside members. Freedom 3 n + d is node n's d."""
+
+    def __init__(self, frame: "Frame") -> None:
+        self.node_names, self.member_names = frame._node_names, frame._member_names
+        self._divide(frame)
+        self.held = np.zeros((len(self.points), 3), dtype=bool)
+        self.springs = np.zeros(self.held.shape)
+        for node, directions in frame.supports.items():
+            self.held[self.node_names.position(node)] = [d in directions for d in DIRECTIONS]
+        for node, values in frame.springs.items():
+            self.springs[self.node_names.position(node)] = values
+        self.springs[self.held] = 0.0
+        self._number_equations()
+        self._make_modes()
+
+    def _divide(self, frame: "Frame") -> None:
+        members = list(frame.members.values())
+        corners = np.array(list(frame.nodes.values()))
+        joints = np.array([[self.node_names.position(n) for n in (m.i, m.j)] for m in members])
+        divisions = np.array([m.divisions for m in members])
+        self.first_element = np.concatenate([[0], np.cumsum(divisions)])
+        self.member = member = np.repeat(np.arange(len(members)), divisions)
+        step = np.arange(len(member)) - self.first_element[member]
+        self.fractions = (step[:, None] + np.array([0, 1])) / divisions[member, None]
+        at_joint = self.fractions == [0, 1]
+
+        start, span = corners[joints[member, 0]], np.diff(corners[joints[member]], axis=1)[:, 0]
+        inner = ~at_joint[:, 1]
+        self.points = np.vstack([corners, (start + self.fractions[:, 1:] * span)[inner]])
+        self.inner_member = member[inner]
+        after = len(corners) + np.cumsum(inner) - 1
+        self.ends = np.where(at_joint, joints[member], np.column_stack([np.roll(after, 1), after]))
+        self.midpoints = self.points[self.ends].mean(axis=1)
+        full_length = np.hypot(*span.T)
+        self.length = full_length / divisions[member]
+        self.cos, self.sin = span.T / full_length
+
+        released = np.array([[m.releases in (end, "both") for end in "ij"] for m in members])
+        self.hinged = released[member] & at_joint
+        sections = np.array([[m.E, m.A, m.I or 0.0, m.Z or 0.0] for m in members])
+        self.E, self.A, self.I, self.Z = sections[member].T
+        self.has_stress = (self.Z > 0) | (self.I == 0)
+
+    def _number_equations(self) -> None:
+        # Where only hinges meet, nothing resists a node's rotation and nothing depends on it.
+        self.pin = np.ones(len(self.points), dtype=bool)
+        self.pin[self.ends[~self.hinged]] = False
+        self.pin &= ~self.held[:, 2] & (self.springs[:, 2] == 0)
+        free = ~self.held
+        free[self.pin, 2] = False
+        order = node_order(self.points, self.ends, free.sum(axis=1))
+        self.freedoms = (3 * order[:, None] + np.arange(3))[free[order]]  # of each equation
+        self.unknowns = len(self.freedoms)
+        self.equations = 3 * max(1, -(-self.unknowns // 3))  # the kernels work in threes
+        self.spread = _matrix(
+            np.ones(self.unknowns),
+            self.freedoms,
+            np.arange(self.unknowns),
+            (free.size, self.equations),
+        )
+
+    def _local_modes(self) -> tuple[FloatArray, FloatArray]:
+        """Return each element's modes on its six local freedoms, and their stiffnesses."""
+        rigid = (~self.hinged).astype(float)
+        shapes = np.zeros((len(self.length), 3, 6))
+        shapes[:, 0] = [-1, 0, 0, 1, 0, 0]
+        shapes[:, 1, 1] = rigid.sum(axis=1) / self.length
+        shapes[:, 1, 4] = -shapes[:, 1, 1]
+        shapes[:, 1, [2, 5]] = rigid
+        shapes[:, 2] = [0, 0, 1, 0, 0, -1]
+        with np.errstate(over="ignore", invalid="ignore"):
+            bending = self.E * self.I
+            modes = [self.E * self.A, 3 * bending * rigid.max(axis=1), bending * rigid.min(axis=1)]
+            stiffness = np.column_stack(modes) / self.length[:, None]
+        usable = (stiffness < 1e150).all(axis=1) & (stiffness[:, 0] > 1e-150)
+        if not usable.all():
+            name = self.member_names.names[self.member[np.argmin(usable)]]
+            raise InputError(f"the stiffness of member {name!r} is out of range; check its units")
+        return shapes, stiffness
+
+    def _make_modes(self) -> None:
+        shapes, stiffness = self._local_modes()
+        element, kind = np.nonzero(stiffness)
+        # Modes in the order of their equations keep the kernels' memory access local.
+        equation = np.zeros(self.held.size, dtype=np.intp)
+        equation[self.freedoms] = np.arange(self.unknowns)
+        order = np.argsort(
+            equation.reshape(-1, 3)[self.ends[element]].max(axis=(1, 2)), stable=True
+        )
+        element, kind = element[order], kind[order]
+        local, n = shapes[element, kind], len(element)
+
+        self.spring_freedoms = np.flatnonzero(self.springs)
+        springs, padding = len(self.spring_freedoms), self.equations - self.unknowns
+        total = n + springs + padding
+        self.mode_element, self.mode_bends = element, kind > 0
+        self.stiffness = np.concatenate(
+            [stiffness[element, kind], self.springs.flat[self.spring_freedoms], np.ones(padding)]
+        )
+        rows = np.repeat(np.arange(n), 6)
+        of_members = _matrix(
+            self.to_global(local, element), rows, self._freedoms(element), (total, self.held.size)
+        )
+        of_springs = _matrix(
+            np.ones(springs), n + np.arange(springs), self.spring_freedoms, of_members.shape
+        )
+        spare = np.arange(padding)
+        self.modes = (of_members + of_springs) @ self.spread + _matrix(
+            np.ones(padding), n + springs + spare, self.unknowns + spare, (total, self.equations)
+        )
+        self.modes.sort_indices()
+        # These two give the elements' end forces and the reactions from the modes' forces.
+        self.end_forces = _matrix(
+            local, 6 * element[:, None] + np.arange(6), rows, (6 * len(self.length), total)
+        )
+        self.reactions = sparse.csr_array((of_members * self.held.ravel() - of_springs).T)
+
+    def _freedoms(self, element: IndexArray) -> IndexArray:
+        return (3 * self.ends[element, :, None] + np.arange(3)).reshape(-1, 6)
+
+    def to_global(self, local: FloatArray, element: IndexArray) -> FloatArray:
+        """Turn six local components for each of these elements to the global axes."""
+        cos, sin = self.cos[element, None], self.sin[element, None]
+        turned = local.copy()
+        turned[:, 0::3] = cos * local[:, 0::3] - sin * local[:, 1::3]
+        turned[:, 1::3] = sin * local[:, 0::3] + cos * local[:, 1::3]
+        return turned
+
+    def elements_of(self, members: tuple[Any, ...] | None, where: str) -> IndexArray:
+        """Return the elements of the named members, or of all."""
+        if members is None:
+            return np.arange(len(self.member))
+        positions = [self.member_names.position(name, where) for name in members]
+        return np.flatnonzero(np.isin(self.member, positions))
+
+    def describe_node(self, node: int) -> str:
+        if node < len(self.node_names):
+            return f"node {self.node_names.names[node]!r}"
+        member = self.inner_member[node - len(self.node_names)]
+        return f"a point inside member {self.member_names.names[member]!r}"
+
+    def loading(self, case: LoadCase) -> Loading:
+        """Return a checked load case as arrays."""
+        nodal = np.zeros(self.held.shape)
+        for node, values in case.loads.items():
+            nodal[self.node_names.position(node)] = values
+        if (turning := np.flatnonzero(self.pin & (nodal[:, 2] != 0))).size:
+            raise InputError(
+                f"the frame is a mechanism: {self.describe_node(turning[0])} carries a moment, "
+                "but only hinges meet there, so nothing resists its rotation"
+            )
+        along, across = self._intensities(case)
+        fixed_end = self._fixed_end_forces(along, across)
+        elements = np.arange(len(self.length))
+        np.subtract.at(
+            nodal.reshape(-1), self._freedoms(elements), self.to_global(fixed_end, elements)
+        )
+        return Loading(nodal.ravel(), fixed_end, along, across)
+
+    def _intensities(self, case: LoadCase) -> tuple[FloatArray, FloatArray]:
+        at_joints = np.zeros((2, len(self.member_names), 2))
+        for name, loads in case.member_loads.items():
+            member = self.member_names.position(name)
+            cos, sin = self.cos[self.first_element[member]], self.sin[self.first_element[member]]
+            for load in loads:
+                x, y = np.asarray(load.x), np.asarray(load.y)
+                if load.axes == "projected":
+                    x, y = x * abs(sin), y * abs(cos)
+                if load.axes != "local":
+                    x, y = cos * x + sin * y, cos * y - sin * x
+                at_joints[0, member] += x
+                at_joints[1, member] += y
+        ends = at_joints[:, self.member]
+        along, across = ends[..., :1] + (ends[..., 1:] - ends[..., :1]) * self.fractions
+        return along, across
+
+    def _fixed_end_forces(self, along: FloatArray, across: FloatArray) -> FloatArray:
+        length = self.length[:, None]
+        share = np.array([[2, 1], [1, 2]]) / 6
+        moments = length**2 * (across @ np.array([[-3, 2], [-2, 3]]) / 60)
+        # Freeing one end carries half of its moment over to the other.
+        moments = np.where(self.hinged, 0.0, moments - 0.5 * (moments * self.hinged)[:, ::-1])
+        forces = np.empty((len(length), 6))
+        forces[:, 0::3] = -length * (along @ share)
+        forces[:, 1::3] = -length * (across @ share) + moments.sum(axis=1)[:, None] / length * [
+            1,
+            -1,
+        ]
+        forces[:, 2::3] = moments
+        return forces
+
+
+def _matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> sparse.csr_array:
+    values, rows, columns = np.ravel(values), np.ravel(rows), np.ravel(columns)
+    used = values != 0
+    return sparse.csr_array((values[used], (rows[used], columns[used])), shape=shape)

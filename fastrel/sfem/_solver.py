@@ -1,0 +1,157 @@
+"""Hand a frame to the compiled solver, and lend each thread its working memory."""
+
+import contextlib
+import functools
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from fastrel._checks import FloatArray
+from fastrel._kernels import frames
+from fastrel.sfem._members import LoadCase
+from fastrel.sfem._mesh import Mesh
+from fastrel.sfem._outputs import Outputs
+from fastrel.sfem._skyline import IndexArray, Panels, lay_out
+from fastrel.sfem._stability import check_stability
+
+if TYPE_CHECKING:
+    from fastrel.sfem._field import FieldOnMesh
+
+
+class Inputs:
+    """What varies from sample to sample, and which properties it multiplies.
+
+    A sample's values are the number 1, then ``scalars`` numbers given by the caller, then each
+    field's factors. ``rows[name][element]`` is the value that multiplies that property, and
+    ``springs`` is the same for each spring.
+    """
+
+    def __init__(self, mesh: Mesh, fields: "Sequence[FieldOnMesh]" = (), scalars: int = 0) -> None:
+        self.fields, self.scalars = fields, scalars
+        self.rows = {name: np.zeros(len(mesh.member), dtype=np.intp) for name in "EAI"}
+        self.springs = np.zeros(len(mesh.spring_freedoms), dtype=np.intp)
+        self.values, self.normals = 1 + scalars, 0
+        self.first_rows = []
+        for field in fields:
+            self.first_rows.append(self.values)
+            for name in field.properties:
+                self.rows[name][field.elements] = self.values + np.arange(len(field.elements))
+            self.values += 3 * -(-len(field.elements) // 3)
+            self.normals += field.factor.shape[1]
+
+    def of_modes(self, mesh: Mesh) -> IndexArray:
+        """Return the two values whose product multiplies each mode's stiffness."""
+        section = np.where(
+            mesh.mode_bends, self.rows["I"][mesh.mode_element], self.rows["A"][mesh.mode_element]
+        )
+        members = np.column_stack([self.rows["E"][mesh.mode_element], section])
+        springs = np.column_stack([self.springs, 0 * self.springs])
+        # The modes that pad the equations follow a member, so as not to slow the Neumann series.
+        return np.vstack([members, springs, members[[0] * (mesh.equations - mesh.unknowns)]])
+
+    def field_panels(self) -> Panels:
+        """Return the fields' factors as one block-diagonal matrix."""
+        parts = [field.panels() for field in self.fields]
+        if not parts:
+            return Panels.empty(np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp))
+        offsets = np.cumsum([0, *(field.factor.shape[1] for field in self.fields)])
+        first = np.concatenate([part.first + at for part, at in zip(parts, offsets, strict=False)])
+        start = np.cumsum(np.concatenate([[0], *(np.diff(part.start) for part in parts)]))
+        return Panels(first, start, np.vstack([part.values for part in parts]))
+
+
+class BatchSolver:
+    """The compiled solver for one set of inputs and outputs. Threads may share it, and it pickles."""
+
+    def __init__(self, stiffness: "Stiffness", inputs: Inputs, outputs: Outputs) -> None:
+        mesh, skyline, terms = stiffness.mesh, stiffness.skyline, stiffness.terms
+        pairs = inputs.of_modes(mesh)
+        codes, group = np.unique(pairs @ [inputs.values, 1], return_inverse=True)
+        # Modes that share a factor share their terms.
+        codes_of_terms = terms.row.astype(np.intp) * len(codes) + group[terms.col]
+        merged, term = np.unique(codes_of_terms, return_inverse=True)
+        place, term_group = np.divmod(merged, len(codes))
+        by_panel = (
+            np.bincount(term, terms.data),
+            term_group,
+            place.searchsorted(3 * skyline.start),
+        )
+        self.n_outputs = outputs.count
+        self._arguments = {
+            "modes": mesh.modes,
+            "stiffness": mesh.stiffness,
+            "group": group,
+            "group_inputs": np.column_stack(np.divmod(codes, inputs.values)),
+            "loads": outputs.loads,
+            "skyline": skyline,
+            "terms": sparse.csr_array(by_panel, shape=(len(skyline.first), len(codes))),
+            "place": place,
+            "scalars": inputs.scalars,
+            "normals": inputs.normals,
+            "field": inputs.field_panels(),
+            "marginals": [
+                (row, len(field.elements), *field.marginal)
+                for row, field in zip(inputs.first_rows, inputs.fields, strict=True)
+            ],
+            "linear": outputs.linear,
+            "polynomials": outputs.polynomials,
+            "section_inputs": np.column_stack([inputs.rows[p][outputs.sections] for p in "AI"]),
+            "stress_sets": outputs.stress_sets,
+        }
+        self._idle: list[FloatArray] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"n_outputs": self.n_outputs, "_arguments": self._arguments, "_idle": []}
+
+    @functools.cached_property
+    def kernel(self) -> frames.Solver:
+        return frames.Solver(**self._arguments)
+
+    @property
+    def cost(self) -> float:
+        """Roughly the multiplications in one sample's direct solution."""
+        given = self._arguments
+        widths = np.diff(given["skyline"].start).astype(float)
+        lines = given["linear"].shape[0] + given["polynomials"].shape[0] + len(given["stiffness"])
+        return 1.5 * widths @ widths + 10 * widths.sum() + given["field"].values.size + 30 * lines
+
+    @contextlib.contextmanager
+    def memory(self) -> Iterator[FloatArray]:
+        """Lend a workspace. Reusing them spares each block the cost of fresh pages."""
+        try:
+            workspace = self._idle.pop()
+        except IndexError:
+            workspace = self.kernel.workspace()
+        yield workspace
+        self._idle.append(workspace)
+
+    def evaluate(self, inputs: FloatArray) -> FloatArray:
+        """Return (outputs, samples) for rows of scalars followed by standard normal variates."""
+        out = np.empty((self.n_outputs, len(inputs)))
+        with self.memory() as memory:
+            self.kernel.evaluate(memory, inputs, out)
+        return out
+
+
+class Stiffness:
+    """The factorised nominal stiffness of a frame that has been found stable."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        self.skyline, self.terms = lay_out(mesh.modes, mesh.stiffness)
+        nothing = Outputs(mesh, {0: mesh.loading(LoadCase())}, 1, table=False)
+        self._solver = BatchSolver(self, Inputs(mesh), nothing)
+        factors = self.skyline.values
+        self._solver.kernel.factorise(self._solver.kernel.workspace(), factors.reshape(-1))
+        inverse_pivots = factors[self.skyline.start[1:, None] - [3, 2, 1], [0, 1, 2]]
+        positive = ((inverse_pivots > 0) & (inverse_pivots < 1e290)).all()
+        self.warnings = check_stability(mesh, self.solve if positive else None)
+
+    def solve(self, loads: FloatArray) -> FloatArray:
+        """Return the displacements, by equation, for a vector or for columns of loads."""
+        columns = np.array(loads, dtype=np.float64, order="C")
+        kernel = self._solver.kernel
+        kernel.solve_nominal(kernel.workspace(), columns.reshape(len(columns), -1))
+        return columns
