@@ -3,6 +3,8 @@
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 
+from vecmath cimport LANES
+
 
 cdef struct Program:
     Py_ssize_t n_inputs
@@ -20,11 +22,12 @@ cdef struct Program:
     Py_ssize_t n_branches
 
     # Give the swept constants these values, in a work buffer and in an array of node values.
+    # NULL gives them the tape's own.
     void (*set_parameters)(
         const Program* program, const double* parameters, double* work, double* nodes
     ) noexcept nogil
 
-    # Returns g and leaves every node's value in nodes; the first n_inputs of `physical` index x.
+    # Returns g and leaves every node's value in nodes.
     double (*forward)(
         const Program* program, const double* u, const char* forced, double* nodes
     ) noexcept nogil
@@ -39,9 +42,28 @@ cdef struct Program:
     # everywhere. A negative branch frees them all.
     void (*force)(const Program* program, Py_ssize_t branch, char* forced) noexcept nogil
 
-    const int* physical
+    const int* physical  # the node that holds each variable's physical value
 
 
 cdef inline const Program* program_of(object tape) except NULL:
     """The program of a Tape, valid for as long as the Tape lives."""
     return <const Program*>PyCapsule_GetPointer(tape.capsule, "fastrel.Program")
+
+
+cdef inline void run_points(
+    const Program* program, const double* points, Py_ssize_t count, double* u, double* work,
+    double* g,
+) noexcept nogil:
+    """Evaluate points that lie one after the other. u is scratch for n_inputs rows of LANES."""
+    cdef Py_ssize_t row, used, i, j, n = program.n_inputs
+    cdef const double* point
+    cdef const double* values
+    for row in range((count + LANES - 1) // LANES):
+        used = min(count - row * LANES, <Py_ssize_t>LANES)
+        for i in range(LANES):
+            point = points + (row * LANES + min(i, used - 1)) * n
+            for j in range(n):
+                u[j * LANES + i] = point[j]
+        values = program.run(program, u, work)
+        for i in range(used):
+            g[row * LANES + i] = values[i]

@@ -1,0 +1,71 @@
+import enum
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastrel._checks import FloatArray
+
+TABLE_LAYOUT: tuple[int, int, int]
+
+class Op(enum.IntEnum):
+    CONSTANT = 0
+    PARAMETER = 1
+    INPUT = 2
+    AFFINE = 3
+    QUANTILE = 4
+    ABS = 5
+    SQRT = 6
+    EXP = 7
+    EXPM1 = 8
+    LOG = 9
+    LOG1P = 10
+    SIN = 11
+    COS = 12
+    TANH = 13
+    NDTR = 14
+    LOG_NDTR = 15
+    NDTRI = 16
+    ARCSIN = 17
+    ARCCOS = 18
+    ARCTAN = 19
+    SINH = 20
+    COSH = 21
+    ARCSINH = 22
+    ARCCOSH = 23
+    ARCTANH = 24
+    CBRT = 25
+    ERF = 26
+    FLOOR = 27
+    RINT = 28
+    SIGN = 29
+    ADD = 30
+    SUBTRACT = 31
+    MULTIPLY = 32
+    DIVIDE = 33
+    POWER = 34
+    MINIMUM = 35
+    MAXIMUM = 36
+    LESS = 37
+    LESS_EQUAL = 38
+    EQUAL = 39
+    ARCTAN2 = 40
+    WHERE = 41
+
+class Tape:
+    capsule: Any
+    n_inputs: int
+    size: int
+    def __init__(
+        self,
+        nodes: ArrayLike,
+        numbers: ArrayLike,
+        data: ArrayLike,
+        physical: Sequence[int],
+        output: int,
+        quantiles: tuple[Callable[[FloatArray], FloatArray], ...],
+        parameters: ArrayLike,
+    ) -> None: ...
+    def with_parameters(self, parameters: ArrayLike) -> Tape: ...
+    def evaluate(self, u: FloatArray) -> FloatArray: ...
+    def gradients(self, u: FloatArray) -> tuple[FloatArray, FloatArray]: ...

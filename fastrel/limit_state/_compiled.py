@@ -1,0 +1,40 @@
+"""A problem's parts, and the one tape that replaces them when all of them are traced."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fastrel._kernels.tape import Tape
+from fastrel.limit_state._builder import Builder, Trace
+from fastrel.limit_state._parts import Binder, Leaf
+from fastrel.limit_state._space import Space
+
+
+class Compiled:
+    """A limit state bound to variables. The ``swept`` constants become the tape's parameters."""
+
+    def __init__(
+        self, source: Any, space: Space, variables: Mapping[str, Any], swept: Sequence[str] = ()
+    ) -> None:
+        binder = Binder(space, variables, swept)
+        self.root = binder.bind(source)
+        self.leaves = [part for part in binder.bound.values() if isinstance(part, Leaf)]
+        self.costly = any(leaf.costly for leaf in self.leaves)
+        self._space = space
+        self._swept = {name: variables[name] for name in swept}
+        self._built: tuple[list[Trace | None], Tape | None] = [], None
+
+    def tape(self) -> Tape | None:
+        """Return the tape from standard normal space to g as it is now, if there can be one."""
+        for leaf in self.leaves:
+            leaf.refresh()
+        traces = [leaf.trace for leaf in self.leaves]
+        if traces != self._built[0]:
+            self._built = traces, None if None in traces else self._build()
+        return self._built[1]
+
+    def _build(self) -> Tape:
+        builder = Builder(list(self._swept.values()))
+        physical = self._space.emit(builder)
+        names = (*self._space.names, *self._swept)
+        nodes = dict(zip(names, physical + builder.parameters, strict=True))
+        return builder.tape(physical, self.root.emit(builder, nodes))

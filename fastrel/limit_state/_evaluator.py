@@ -1,0 +1,170 @@
+"""The one way that methods evaluate a limit state: in standard normal space, counted, checked."""
+
+import math
+import threading
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NoReturn
+
+import numpy as np
+
+from fastrel._checks import FloatArray, count, flag
+from fastrel._errors import ConvergenceError, EvaluationError, InputError
+from fastrel.limit_state._batch import describe
+from fastrel.limit_state._parts import BatchLeaf, Run
+from fastrel.limit_state._python_calls import failure
+from fastrel.probability._streams import RngLike, seed_from
+
+if TYPE_CHECKING:
+    from fastrel.limit_state._problem import Problem
+
+_COUNTING = threading.Lock()
+_MOST_VALUES_IN_A_BATCH = 1 << 20
+
+
+class BudgetError(ConvergenceError):
+    """The next batch would pass ``max_evaluations``."""
+
+
+class Evaluator:
+    """Evaluates one problem for one analysis."""
+
+    def __init__(self, problem: "Problem", progress: bool | None, max_evaluations: int | None):
+        self.problem = problem
+        self.dimension = problem.dimension
+        self._compiled = problem._compiled
+        self.tape = self._compiled.tape()
+        self.costly = self._compiled.costly
+        self.n_evaluations = 0
+        self.limit = (
+            math.inf if max_evaluations is None else count("max_evaluations", max_evaluations)
+        )
+        self._run = Run(None if progress is None else flag("progress", progress))
+
+    @property
+    def thread_safe(self) -> bool:
+        return all(leaf.thread_safe for leaf in self._compiled.leaves)
+
+    @property
+    def batch_size(self) -> int:
+        preferred = min(leaf.batch_size for leaf in self._compiled.leaves)
+        return min(preferred, max(_MOST_VALUES_IN_A_BATCH // self.dimension, 64))
+
+    @property
+    def remaining(self) -> float:
+        return self.limit - self.n_evaluations
+
+    def count(self, points: int) -> None:
+        """Add points that a kernel or another process has evaluated."""
+        with _COUNTING:
+            self.n_evaluations += points
+
+    def __call__(self, u: FloatArray, *, strict: bool = True) -> FloatArray:
+        """Return g at each row of u. Unless ``strict``, g is NaN where it is not defined."""
+        u = np.ascontiguousarray(u, dtype=np.float64)
+        if u.ndim != 2 or u.shape[1] != self.dimension:
+            raise InputError(f"u must have shape (points, {self.dimension}); got {u.shape}")
+        if len(u) == 0:
+            return np.empty(0)
+        if len(u) > self.remaining:
+            raise BudgetError(f"max_evaluations={self.limit:,} is used up")
+        self.count(len(u))
+        if self.tape is not None:
+            g = self.tape.evaluate(u)
+        else:
+            g = self._compiled.root.values(self.problem.space.to_physical(u), self._run, strict)
+        if strict and np.isnan(g).any():
+            raise not_a_number(self.problem.point(u[np.isnan(g).argmax()]))
+        return g
+
+    def physical(self, x: FloatArray) -> FloatArray:
+        """Return g at each row of physical values."""
+        self.count(len(x))
+        g = self._compiled.root.values(x, self._run, True)
+        if np.isnan(g).any():
+            row = x[np.isnan(g).argmax()].tolist()
+            point = dict(zip(self.problem.names, row, strict=True))
+            raise not_a_number({**point, **self.problem.constants})
+        return g
+
+    def fail_at(self, u: FloatArray) -> NoReturn:
+        """Raise the error for a point at which g came out as NaN."""
+        if self.tape is None and not self.costly:
+            # It may have been an exception, which says more.
+            self._compiled.root.values(self.problem.space.to_physical(u[None]), self._run, True)
+        raise not_a_number(self.problem.point(u))
+
+    @property
+    def has_gradient(self) -> bool:
+        """Whether ``gradient`` is available."""
+        root = self._compiled.root
+        supplied = isinstance(root, BatchLeaf) and root.source.has_gradient
+        return self.tape is not None or self.problem._gradient is not None or supplied
+
+    def gradient(self, u: FloatArray) -> FloatArray:
+        """Return dg/du at each row of u, from the tape or from the gradient that was supplied."""
+        if self.tape is not None:
+            return self.tape.gradients(np.ascontiguousarray(u))[1]
+        space, root = self.problem.space, self._compiled.root
+        x = space.to_physical(u)
+        if self.problem._gradient is not None:
+            return space.standard_gradient(u, np.array([self._user_gradient(row) for row in x]))
+        assert isinstance(root, BatchLeaf)
+        return space.standard_gradient(u, root.gradients(x, self._run))
+
+    def _user_gradient(self, x: FloatArray) -> FloatArray:
+        problem, names = self.problem, self.problem.names
+        assert problem._gradient is not None
+        signature, arguments = problem._gradient
+        point = {**dict(zip(names, x.tolist(), strict=True)), **problem.constants}
+        try:
+            with np.errstate(all="ignore"):
+                given = signature.call({name: point[name] for name in arguments})
+        except Exception as error:
+            raise failure(f"the gradient {signature.label}", error, point) from error
+        try:
+            values = [given[name] for name in names] if isinstance(given, Mapping) else given
+            return np.array(values, dtype=np.float64).reshape(len(names))
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                f"the gradient must return dg/dx for each of the {len(names)} random variables, "
+                f"by name or in their order ({', '.join(names[:8])})"
+            ) from None
+
+    def _routes(self) -> dict[str, str]:
+        """Each path that ran, with the first reason for it."""
+        return dict(leaf.route(self._run) for leaf in reversed(self._compiled.leaves))
+
+    @property
+    def path(self) -> str:
+        routes = self._routes()
+        return next(iter(routes)) if len(routes) == 1 else "mixed"
+
+    @property
+    def reason(self) -> str:
+        routes = self._routes()
+        return (
+            "; ".join(why for path, why in routes.items() if path != "traced") or routes["traced"]
+        )
+
+    def _batch_leaves(self) -> list[BatchLeaf]:
+        return [leaf for leaf in self._compiled.leaves if isinstance(leaf, BatchLeaf)]
+
+    def seed(self, rng: RngLike) -> int:
+        """Return the analysis' seed. Without ``rng``, a journal may remember an earlier one."""
+        seed = seed_from(rng)
+        for leaf in self._batch_leaves() if rng is None else ():
+            seed = leaf.source.remember_seed(seed, leaf.arguments)
+        return seed
+
+    def warnings(self) -> tuple[str, ...]:
+        """Return what the limit state has to say about this analysis."""
+        counts = self._run.counts
+        return tuple(
+            text
+            for leaf in self._batch_leaves()
+            for text in leaf.source.warnings(counts[leaf.number])
+        )
+
+
+def not_a_number(point: Mapping[str, float]) -> EvaluationError:
+    return EvaluationError(f"the limit state is NaN at {describe(point)}", point)

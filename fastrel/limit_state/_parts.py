@@ -1,0 +1,249 @@
+"""A limit state bound to a problem's variables: one part for each function, formula or system."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fastrel._checks import FloatArray
+from fastrel._errors import EvaluationError, FastrelError, InputError
+from fastrel._kernels.tape import Op, Tape
+from fastrel.limit_state._batch import Batch, BatchLimitState
+from fastrel.limit_state._builder import Builder, Trace
+from fastrel.limit_state._formula import Formula
+from fastrel.limit_state._python_calls import PythonCalls
+from fastrel.limit_state._randomness import reaches_randomness
+from fastrel.limit_state._signature import Signature, require_names
+from fastrel.limit_state._space import Space
+from fastrel.limit_state._system import System
+from fastrel.limit_state._tracing import Attempt, record, verified
+
+
+@dataclass
+class Run:
+    """What one analysis has done to the parts, each of which has a number."""
+
+    progress: bool | None = None
+    counts: defaultdict[int, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    on_arrays: set[int] = field(default_factory=set)
+
+
+class Part(ABC):
+    """Computes g from the physical values of all the problem's random variables."""
+
+    @abstractmethod
+    def values(self, x: FloatArray, run: Run, strict: bool) -> FloatArray: ...
+
+    @abstractmethod
+    def emit(self, builder: Builder, nodes: dict[Any, int]) -> int:
+        """Put a traced part on a tape. ``nodes`` has the variables and the parts so far."""
+
+
+class Leaf(Part):
+    """One function, formula or batch limit state. ``arguments`` are the names that it takes."""
+
+    trace: Trace | None = None
+    costly = False
+    batch_size = 8192
+
+    def __init__(self, binder: "Binder", arguments: Sequence[str]) -> None:
+        self.number = len(binder.bound)
+        self.arguments = tuple(arguments)
+        self.names = tuple(name for name in arguments if name in binder.columns)
+        self.columns = [binder.columns[name] for name in self.names]
+        self.constants = {n: binder.constants[n] for n in arguments if n in binder.constants}
+
+    def emit(self, builder: Builder, nodes: dict[Any, int]) -> int:
+        assert self.trace is not None
+        return builder.replay(self.trace, [nodes[name] for name in self.names])
+
+    def refresh(self) -> None:
+        """Bring ``trace`` up to date. It is a new object only if it has changed."""
+
+    @property
+    def thread_safe(self) -> bool:
+        return self.trace is not None
+
+    @abstractmethod
+    def route(self, run: Run) -> tuple[str, str]:
+        """Return the path that ran, and why."""
+
+
+class FunctionLeaf(Leaf):
+    """A function or formula. ``swept`` constants are traced as if they were variables."""
+
+    def __init__(self, binder: "Binder", callee: Signature | Formula) -> None:
+        super().__init__(binder, callee.select(binder.available))
+        self._callee, self._space = callee, binder.space
+        self._swept = {n: self.constants.pop(n) for n in self.arguments if n in binder.swept}
+        self.names += tuple(self._swept)
+        self._medians: list[float] = []
+        self._attempt: Attempt | None = None
+        self._calls: PythonCalls | None = None
+        self._tape: Tape | None = None
+
+    def _call(self, values: Sequence[Any]) -> Any:
+        point = dict(zip(self.names, values, strict=True))
+        point.update(self.constants)
+        return self._callee.call(point)
+
+    def refresh(self) -> None:
+        if self._attempt is None:
+            self._examine()
+        elif self.trace is not None and isinstance(self._callee, Signature):
+            # A global or an attribute that the function reads may have changed since.
+            if record(self._call, self._medians).trace != self.trace:
+                self._examine()
+
+    def _examine(self) -> None:
+        callee = self._callee
+        if isinstance(callee, Formula):
+            attempt = record(self._call, [math.nan] * len(self.names))
+            if attempt.trace is None:
+                raise InputError(
+                    f"{callee.label} is true or false; write a margin that is <= 0 at failure"
+                )
+        else:
+            points = self._space.trial_points[:, self.columns]
+            points = np.hstack([points, np.tile([*self._swept.values()], (len(points), 1))])
+            self._medians = points[0].tolist()
+            if reaches_randomness(callee.function):
+                attempt = Attempt(None, "may draw random numbers", repeatable=False)
+            else:
+                attempt = verified(self._call, record(self._call, self._medians), points)
+            self._calls = PythonCalls(callee, self.names, self.constants, attempt)
+        self._attempt, self.trace, self._tape = attempt, attempt.trace, None
+
+    def values(self, x: FloatArray, run: Run, strict: bool) -> FloatArray:
+        if self.trace is not None:
+            self._tape = self._tape or self.trace.tape()
+            return self._tape.evaluate(x.take(self.columns or [0], axis=1))
+        assert self._calls is not None
+        g, path = self._calls.values(x.take(self.columns, axis=1), strict)
+        if path == "array":
+            run.on_arrays.add(self.number)
+        return g
+
+    def route(self, run: Run) -> tuple[str, str]:
+        if self.trace is not None:
+            return "traced", "it runs as compiled operations, with exact gradients"
+        assert self._attempt is not None and self._calls is not None
+        reason = f"{self._callee.label} {self._attempt.obstacle}"
+        if self._calls.array_obstacle:
+            return "pointwise", f"{reason}, and {self._calls.array_obstacle}"
+        return "array" if self.number in run.on_arrays else "pointwise", reason
+
+
+class BatchLeaf(Leaf):
+    """A limit state that takes batches itself."""
+
+    def __init__(self, binder: "Binder", source: BatchLimitState) -> None:
+        super().__init__(binder, source.arguments(binder.available))
+        self.source, self._label = source, type(source).__name__
+        require_names(self._label, self.arguments, binder.available)
+        self.costly, self.batch_size = source.costly, source.batch_size
+
+    @property
+    def thread_safe(self) -> bool:
+        return self.source.thread_safe
+
+    def _ask(self, method: Any, x: FloatArray, run: Run, shape: tuple[int, ...]) -> FloatArray:
+        own = x.take(self.columns, axis=1)
+        batch = Batch(self.names, own, self.constants, run.progress, run.counts[self.number])
+        try:
+            result = np.array(method(batch), dtype=np.float64)
+        except FastrelError:
+            raise
+        except Exception as error:
+            raise EvaluationError(
+                f"{self._label} failed on a batch of {len(x):,} point(s) with "
+                f"{type(error).__name__}: {error}",
+                batch.point(0) if len(x) == 1 else None,
+            ) from error
+        if result.shape != shape:
+            raise EvaluationError(f"{self._label} returned shape {result.shape}, not {shape}")
+        return result
+
+    def values(self, x: FloatArray, run: Run, strict: bool) -> FloatArray:
+        return self._ask(self.source.evaluate, x, run, (len(x),))
+
+    def gradients(self, x: FloatArray, run: Run) -> FloatArray:
+        result = np.zeros(x.shape)
+        result[:, self.columns] = self._ask(self.source.gradient, x, run, (len(x), len(self.names)))
+        return result
+
+    def route(self, run: Run) -> tuple[str, str]:
+        return "batch", f"a {self._label} evaluates its own points and is never traced"
+
+
+class SystemPart(Part):
+    """The k-th smallest of its children."""
+
+    def __init__(self, k: int, children: list[Part]) -> None:
+        self.k, self.children = k, children
+
+    def values(self, x: FloatArray, run: Run, strict: bool) -> FloatArray:
+        return self._values(x, run, strict, {})
+
+    def _values(
+        self, x: FloatArray, run: Run, strict: bool, known: dict[Part, FloatArray]
+    ) -> FloatArray:
+        """A component that appears in several cut sets is evaluated once."""
+        for child in self.children:
+            if child not in known:
+                known[child] = (
+                    child._values(x, run, strict, known)
+                    if isinstance(child, SystemPart)
+                    else child.values(x, run, strict)
+                )
+        g = np.array([known[child] for child in self.children])
+        chosen = np.partition(g, self.k - 1, axis=0)[self.k - 1]
+        return np.where(np.isnan(g).any(axis=0), np.nan, chosen)
+
+    def emit(self, builder: Builder, nodes: dict[Any, int]) -> int:
+        """Insert each child into a sorted list, which is cut after the rank that is wanted."""
+        rank, keep, pass_on = self.k, Op.MINIMUM, Op.MAXIMUM
+        if 2 * self.k > len(self.children) + 1:
+            rank, keep, pass_on = len(self.children) + 1 - self.k, Op.MAXIMUM, Op.MINIMUM
+        ranked: list[int] = []
+        for child in self.children:
+            if child not in nodes:
+                nodes[child] = child.emit(builder, nodes)
+            node = nodes[child]
+            for place, held in enumerate(ranked):
+                ranked[place] = builder.add(keep, held, node)
+                node = builder.add(pass_on, held, node)
+            if len(ranked) < rank:
+                ranked.append(node)
+        return ranked[-1]
+
+
+class Binder:
+    """Makes the parts of a limit state; one for each distinct component."""
+
+    def __init__(self, space: Space, variables: Mapping[str, Any], swept: Sequence[str] = ()):
+        self.space, self.swept = space, swept
+        self.available = tuple(variables)
+        self.columns = {name: column for column, name in enumerate(space.names)}
+        self.constants = {n: value for n, value in variables.items() if n not in self.columns}
+        self.bound: dict[Any, Part] = {}
+
+    def bind(self, source: Any) -> Part:
+        key = source if isinstance(source, str) else id(source)
+        if key not in self.bound:
+            part: Part
+            if isinstance(source, System):
+                part = SystemPart(source.k, [self.bind(c) for c in source.components])
+            elif isinstance(source, BatchLimitState):
+                part = BatchLeaf(self, source)
+            else:
+                callee = Formula(source) if isinstance(source, str) else Signature(source)
+                part = FunctionLeaf(self, callee)
+                if isinstance(source, str):
+                    part.refresh()  # so that a bad formula is refused at once
+            self.bound[key] = part
+        return self.bound[key]

@@ -1,0 +1,133 @@
+"""The map from independent standard normal variables to a problem's own."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastrel._checks import FloatArray, array
+from fastrel._errors import InputError
+from fastrel._kernels.tape import Op
+from fastrel.limit_state._builder import Builder
+from fastrel.limit_state._quantile_table import quantile_table
+from fastrel.probability._distribution import Distribution
+from fastrel.probability._elementary import Exponential, Lognormal, Normal, Uniform
+from fastrel.probability._extremes import Frechet, Gumbel, GumbelMin, Weibull
+from fastrel.probability._nataf import nataf
+from fastrel.probability._streams import Stream
+
+_TRIAL_SPREADS = (0.0, 0.5, 1.0, 1.0, 2.0, 2.0, 3.0, 3.0)
+
+
+class Space:
+    """``x_i = F_i^-1(Phi(z_i))`` with ``z = L u``; L is the identity without correlation."""
+
+    def __init__(self, variables: Mapping[str, Any], correlation: Any) -> None:
+        random = {name: v for name, v in variables.items() if isinstance(v, Distribution)}
+        self.names = tuple(random)
+        self.marginals = tuple(random.values())
+        model = nataf(variables, correlation)
+        self.correlation = None if model is None else model.physical
+        self.cholesky = None if model is None else model.cholesky
+
+    @functools.cached_property
+    def _groups(self) -> list[tuple[Distribution, list[int]]]:
+        """Columns with the same distribution, which are transformed in one call."""
+        columns: dict[Distribution, list[int]] = {}
+        for column, marginal in enumerate(self.marginals):
+            columns.setdefault(marginal, []).append(column)
+        return list(columns.items())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_groups"}
+
+    @functools.cached_property
+    def means(self) -> list[float]:
+        return [marginal.mean for marginal in self.marginals]
+
+    @functools.cached_property
+    def inverse_cholesky(self) -> FloatArray | None:
+        return None if self.cholesky is None else np.linalg.inv(self.cholesky)
+
+    @functools.cached_property
+    def trial_points(self) -> FloatArray:
+        """Physical points from the medians out into the tails, for checking a trace."""
+        u = Stream(0).normal((len(_TRIAL_SPREADS), len(self.names)))
+        return self.to_physical(np.clip(u * np.array(_TRIAL_SPREADS)[:, None], -6, 6))
+
+    def checked(self, name: str, points: ArrayLike) -> FloatArray:
+        values = array(name, points, ndim=None, allow_inf=True, allow_empty=True)
+        if values.shape[-1:] != (len(self.names),):
+            raise InputError(
+                f"{name} needs {len(self.names)} values per point, one for each random variable; "
+                f"got shape {values.shape}"
+            )
+        return values
+
+    def scores(self, u: FloatArray) -> FloatArray:
+        return u if self.cholesky is None else u @ self.cholesky.T
+
+    def to_physical(self, u: FloatArray) -> FloatArray:
+        z, x = self.scores(u), np.empty(u.shape)
+        for marginal, columns in self._groups:
+            x[..., columns] = marginal.from_standard(z[..., columns])
+        return x
+
+    def to_standard(self, x: FloatArray) -> FloatArray:
+        z = np.empty(x.shape)
+        for marginal, columns in self._groups:
+            z[..., columns] = marginal.to_standard(x[..., columns])
+        return z if self.inverse_cholesky is None else z @ self.inverse_cholesky.T
+
+    def standard_gradient(self, u: FloatArray, physical_gradient: FloatArray) -> FloatArray:
+        """Carry dg/dx at u to dg/du."""
+        z, slopes = self.scores(u), np.empty(u.shape)
+        for marginal, columns in self._groups:
+            scores = z[..., columns]
+            log_density = marginal.logpdf(marginal.from_standard(scores))
+            with np.errstate(all="ignore"):
+                slopes[..., columns] = np.exp(-0.5 * scores**2 - log_density) / np.sqrt(2 * np.pi)
+        with np.errstate(all="ignore"):
+            gradient = physical_gradient * slopes
+            return gradient if self.cholesky is None else gradient @ self.cholesky
+
+    def emit(self, builder: Builder) -> list[int]:
+        """Put the map on a tape, and return the node of each physical value."""
+        nodes = []
+        for column, marginal in enumerate(self.marginals):
+            first, weights = column, np.ones(1)
+            if self.cholesky is not None:
+                first = int(np.flatnonzero(self.cholesky[column])[0])
+                weights = self.cholesky[column, first : column + 1]
+            nodes.append(_emit_marginal(builder, marginal, first, weights))
+        return nodes
+
+
+def _emit_marginal(b: Builder, d: Any, first: int, weights: FloatArray) -> int:
+    def score(scale: float = 1.0, offset: float = 0.0) -> int:
+        return b.input(first, scale * weights, offset)
+
+    def log_hazard(sign: float) -> int:
+        """``ln(-ln Phi(sign z))``."""
+        return b.add(Op.LOG, b.affine(b.add(Op.LOG_NDTR, score(sign)), -1.0))
+
+    kind = type(d)
+    sign = 1.0 if kind in (Gumbel, Frechet) else -1.0
+    if kind is Normal:
+        return score(d.std, d.mean)
+    if kind is Lognormal:
+        return b.affine(b.add(Op.EXP, score(d.log_std)), d.median)
+    if kind is Uniform:
+        # Start from the end nearer to zero, where floating-point numbers are denser.
+        if abs(d.high) < abs(d.low):
+            return b.affine(b.add(Op.NDTR, score(-1.0)), d.low - d.high, d.high)
+        return b.affine(b.add(Op.NDTR, score()), d.high - d.low, d.low)
+    if kind is Exponential:
+        return b.affine(b.add(Op.LOG_NDTR, score(-1.0)), -1.0 / d.rate, d.location)
+    if kind in (Gumbel, GumbelMin):
+        return b.affine(log_hazard(sign), -sign * d.scale, d.location)
+    if kind in (Weibull, Frechet):
+        return b.affine(b.add(Op.EXP, b.affine(log_hazard(sign), -sign / d.shape)), d.scale)
+    return b.quantile(score(), quantile_table(d), d.from_standard)

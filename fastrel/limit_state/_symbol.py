@@ -1,0 +1,379 @@
+"""Stand-ins for numbers, which record the arithmetic that is done to them."""
+
+import functools
+import math
+import numbers
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from fastrel._kernels.tape import Op
+from fastrel.limit_state._builder import Step, Trace
+
+MAX_STEPS = 1_000_000
+_LARGEST_MULTIPLIED_POWER = 32
+
+# Looking a member up in the enumeration would take as long as recording a step.
+_AFFINE, _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = (
+    Op.AFFINE,
+    Op.ADD,
+    Op.SUBTRACT,
+    Op.MULTIPLY,
+    Op.DIVIDE,
+)
+
+
+class Untraceable(TypeError):
+    """A symbol was asked for something that only a number can give."""
+
+
+class Recording:
+    """One call of a function on symbols, which stand for the values ``point``."""
+
+    def __init__(self, point: Sequence[float]) -> None:
+        self.point = point
+        self.steps: list[Step] = []
+        self.open = True
+        self.refusal: str | None = None  # kept, since the function may swallow the exception
+        self.inverts = False
+        self._last = len(point) - 1
+
+    def arguments(self) -> "list[Symbol]":
+        return [Symbol(self, index) for index in range(len(self.point))]
+
+    def add(
+        self, op: int, a: int, b: int = 0, c: int = 0, scale: float = 0.0, offset: float = 0.0
+    ) -> "Symbol":
+        self.steps.append((op, a, b, c, scale, offset))
+        self._last += 1
+        if self._last > MAX_STEPS:
+            self.refuse(f"takes more than {MAX_STEPS:,} operations")
+        return Symbol(self, self._last)
+
+    def node(self, value: "Symbol | float") -> int:
+        if isinstance(value, Symbol):
+            return value.node
+        return self.add(Op.CONSTANT, 0, offset=value).node
+
+    def operand(self, value: Any) -> "Symbol | float | None":
+        """Return a symbol of this recording or a float; None for anything else."""
+        if isinstance(value, Symbol):
+            if value.recording is not self:
+                self.refuse("keeps values from one call to the next")
+            return value
+        if isinstance(value, float | int | numbers.Real | np.bool_):
+            return float(value)
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            return self.operand(value.item())
+        return None
+
+    def refuse(self, what: str) -> NoReturn:
+        self.refusal = self.refusal or what
+        raise Untraceable(f"a limit state that {what} cannot be traced")
+
+    def trace(self, output: int) -> Trace:
+        return Trace(len(self.point), self.steps, output)
+
+
+class Symbol:
+    """A number whose value is not known yet.
+
+    One that outlives its recording, because the function stored it, acts as the float it stood
+    for, so tracing leaves the user's own state as a call with numbers would have.
+    """
+
+    __slots__ = ("node", "recording")
+    shape, ndim, size = (), 0, 1
+
+    def __init__(self, recording: Recording, node: int) -> None:
+        self.recording = recording
+        self.node = node
+
+    def _number(self, what: str) -> float:
+        if self.recording.open:
+            self.recording.refuse(what)
+        tape = self.recording.trace(self.node).tape()
+        return float(tape.evaluate(np.array([self.recording.point]))[0])
+
+    def __bool__(self) -> bool:
+        return bool(self._number("branches on a variable (if, and, or, max, min)"))
+
+    def __float__(self) -> float:
+        return self._number("needs a variable as a plain number (math, float, a solver)")
+
+    def __int__(self) -> int:
+        return int(float(self))
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(float(self), digits)
+
+    def __hash__(self) -> int:
+        return hash(self._number("looks a variable up in a dict or cache"))
+
+    def __format__(self, spec: str) -> str:
+        return format(self._number("writes a variable as text"), spec)
+
+    def __repr__(self) -> str:
+        return format(self)
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return float, (float(self),)
+
+    def __copy__(self) -> "Symbol":
+        return self
+
+    def __deepcopy__(self, _: Any) -> "Symbol":
+        return self
+
+    def conjugate(self) -> "Symbol":
+        return self
+
+    def clip(self, min: Any = None, max: Any = None) -> Any:
+        return _clip(self, min, max)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if not self.recording.open:
+            return getattr(ufunc, method)(*map(_settled, inputs), **options)
+        if method == "reduce":
+            return ufunc.reduce(_boxed(self), **options)
+        if method != "__call__" or ufunc.__name__ not in _RULES or options.keys() - {"out"}:
+            self.recording.refuse(f"calls {ufunc.__name__}")
+        return _elementwise(self.recording, _RULES[ufunc.__name__], inputs, options)
+
+    def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
+        if not self.recording.open:
+            return function(*map(_settled, arguments), **options)
+        if function is np.where and len(arguments) == 3:
+            return _elementwise(self.recording, _where, arguments, options)
+        if function is np.clip:
+            return _clip(*arguments, **{k.removeprefix("a_"): v for k, v in options.items()})
+        # NumPy's own code then works on arrays of symbols, or is refused by them.
+        return function.__wrapped__(*arguments, **options)
+
+
+class Condition(Symbol):
+    """The result of a comparison."""
+
+    __slots__ = ()
+
+
+def _settled(value: Any) -> Any:
+    return float(value) if isinstance(value, Symbol) and not value.recording.open else value
+
+
+def _boxed(value: Any) -> np.ndarray:
+    return np.array(value, dtype=object)
+
+
+def _elementwise(
+    recording: Recording, rule: Callable[..., Any], inputs: Sequence[Any], options: dict[str, Any]
+) -> Any:
+    def apply(*values: Any) -> Any:
+        operands = [recording.operand(value) for value in values]
+        if any(operand is None for operand in operands):
+            recording.refuse("mixes a variable with something other than real numbers")
+        return rule(recording, *operands)
+
+    if options or any(isinstance(value, np.ndarray | list | tuple) for value in inputs):
+        return np.frompyfunc(apply, len(inputs), 1)(*map(_boxed, inputs), **options)
+    return apply(*inputs)
+
+
+# The rules. Each takes the recording and its operands, which are symbols or floats.
+
+
+def _node(op: int) -> Callable[..., Symbol]:
+    return lambda r, *operands: r.add(op, *map(r.node, operands))
+
+
+def _affine(r: Recording, a: Any, scale: float, offset: float = -0.0) -> Symbol:
+    return r.add(_AFFINE, r.node(a), 0, 0, scale, offset)
+
+
+def _add(r: Recording, a: Any, b: Any) -> Symbol:
+    if type(b) is float:
+        return _affine(r, a, 1.0, b)
+    return _affine(r, b, 1.0, a) if type(a) is float else r.add(_ADD, a.node, b.node)
+
+
+def _subtract(r: Recording, a: Any, b: Any) -> Symbol:
+    if type(b) is float:
+        return _affine(r, a, 1.0, -b)
+    return _affine(r, b, -1.0, a) if type(a) is float else r.add(_SUBTRACT, a.node, b.node)
+
+
+def _multiply(r: Recording, a: Any, b: Any) -> Symbol:
+    if type(b) is float:
+        return _affine(r, a, b)
+    return _affine(r, b, a) if type(a) is float else r.add(_MULTIPLY, a.node, b.node)
+
+
+def _divide(r: Recording, a: Any, b: Any) -> Symbol:
+    if type(b) is float and 1e-300 < abs(b) < 1e300:
+        return _affine(r, a, 1.0 / b)
+    return r.add(_DIVIDE, r.node(a), r.node(b))
+
+
+def _floor_divide(r: Recording, a: Any, b: Any) -> Symbol:
+    return _floor(r, _node(Op.DIVIDE)(r, a, b))
+
+
+def _power(r: Recording, a: Any, b: Any) -> Symbol:
+    if type(b) is not float or type(a) is float:
+        return _node(Op.POWER)(r, a, b)
+    if b == 0.5:
+        return _sqrt(r, a)
+    if not (b.is_integer() and 0 < abs(b) <= _LARGEST_MULTIPLIED_POWER):
+        return _node(Op.POWER)(r, a, b) if b else Symbol(r, r.node(1.0))
+    result = Symbol(r, a.node)
+    for bit in bin(abs(int(b)))[3:]:
+        result = r.add(_MULTIPLY, result.node, result.node)
+        if bit == "1":
+            result = r.add(_MULTIPLY, result.node, a.node)
+    return result if b > 0 else _divide(r, 1.0, result)
+
+
+def _compare(op: int, swap: bool = False) -> Callable[..., Condition]:
+    def rule(r: Recording, a: Any, b: Any) -> Condition:
+        return Condition(r, _node(op)(r, *((b, a) if swap else (a, b))).node)
+
+    return rule
+
+
+_sqrt, _floor, _log = _node(Op.SQRT), _node(Op.FLOOR), _node(Op.LOG)
+_minimum, _maximum, _equal = _node(Op.MINIMUM), _node(Op.MAXIMUM), _compare(Op.EQUAL)
+
+
+def _not(r: Recording, a: Any) -> Condition:
+    return _equal(r, a, 0.0)
+
+
+def _logical(combine: Callable[..., Symbol]) -> Callable[..., Condition]:
+    """Not (not a ``combine`` not b), which also gives plain numbers their truth value."""
+    return lambda r, a, b: _not(r, combine(r, _not(r, a), _not(r, b)))
+
+
+def _bitwise(rule: Callable[..., Condition]) -> Callable[..., Condition]:
+    def checked(r: Recording, *operands: Any) -> Condition:
+        if any(type(a) is Symbol or (type(a) is float and a not in (0, 1)) for a in operands):
+            r.refuse("applies &, | or ~ to a number")
+        r.inverts |= len(operands) == 1
+        return rule(r, *operands)
+
+    return checked
+
+
+def _where(r: Recording, condition: Any, a: Any, b: Any) -> Symbol:
+    return _node(Op.WHERE)(r, a, b, condition)
+
+
+def _clip(a: Any, min: Any = None, max: Any = None) -> Any:
+    a = a if min is None else np.maximum(a, min)
+    return a if max is None else np.minimum(a, max)
+
+
+def _ignoring_nan(pick: Callable[..., Symbol]) -> Callable[..., Symbol]:
+    def rule(r: Recording, a: Any, b: Any) -> Symbol:
+        return _where(r, _equal(r, a, a), _where(r, _equal(r, b, b), pick(r, a, b), a), b)
+
+    return rule
+
+
+_RULES: dict[str, Callable[..., Any]] = {
+    **{op.name.lower(): _node(op) for op in Op if Op.SQRT <= op <= Op.SIGN},
+    "add": _add,
+    "subtract": _subtract,
+    "multiply": _multiply,
+    "divide": _divide,
+    "floor_divide": _floor_divide,
+    "remainder": lambda r, a, b: _subtract(r, a, _multiply(r, _floor_divide(r, a, b), b)),
+    "power": _power,
+    "float_power": _power,
+    "square": lambda r, a: _power(r, a, 2.0),
+    "reciprocal": lambda r, a: _divide(r, 1.0, a),
+    "negative": lambda r, a: _affine(r, a, -1.0),
+    "positive": lambda r, a: a,
+    "conjugate": lambda r, a: a,
+    "absolute": _node(Op.ABS),
+    "fabs": _node(Op.ABS),
+    "ceil": lambda r, a: _affine(r, _floor(r, _affine(r, a, -1.0)), -1.0),
+    "exp2": lambda r, a: _power(r, 2.0, a),
+    "log2": lambda r, a: _affine(r, _log(r, a), 1 / math.log(2)),
+    "log10": lambda r, a: _affine(r, _log(r, a), 1 / math.log(10)),
+    "tan": lambda r, a: _divide(r, _node(Op.SIN)(r, a), _node(Op.COS)(r, a)),
+    "arctan2": _node(Op.ARCTAN2),
+    "hypot": lambda r, a, b: _sqrt(r, _add(r, _multiply(r, a, a), _multiply(r, b, b))),
+    "erfc": lambda r, a: _affine(r, _node(Op.NDTR)(r, _affine(r, a, -math.sqrt(2))), 2.0),
+    **dict.fromkeys(("radians", "deg2rad"), lambda r, a: _affine(r, a, math.pi / 180)),
+    **dict.fromkeys(("degrees", "rad2deg"), lambda r, a: _affine(r, a, 180 / math.pi)),
+    "minimum": _minimum,
+    "maximum": _maximum,
+    "fmin": _ignoring_nan(_minimum),
+    "fmax": _ignoring_nan(_maximum),
+    "less": _compare(Op.LESS),
+    "less_equal": _compare(Op.LESS_EQUAL),
+    "greater": _compare(Op.LESS, swap=True),
+    "greater_equal": _compare(Op.LESS_EQUAL, swap=True),
+    "equal": _equal,
+    "not_equal": lambda r, a, b: _not(r, _equal(r, a, b)),
+    "logical_not": _not,
+    "logical_and": _logical(_add),
+    "logical_or": _logical(_multiply),
+    "invert": _bitwise(_not),
+    "bitwise_and": _bitwise(_logical(_add)),
+    "bitwise_or": _bitwise(_logical(_multiply)),
+}
+
+
+def _binary(rule: Callable[..., Any], plain: Callable[..., Any], reflected: bool) -> Any:
+    def method(self: Symbol, other: Any) -> Any:
+        r, kind = self.recording, type(other)
+        if not r.open:
+            pair = float(self), _settled(other)
+            return plain(*reversed(pair)) if reflected else plain(*pair)
+        if kind is int:
+            other = float(other)
+        elif kind is not float and (kind is not Symbol or other.recording is not r):
+            other = r.operand(other)
+            if other is None:
+                return NotImplemented
+        return rule(r, other, self) if reflected else rule(r, self, other)
+
+    return method
+
+
+def _unary(rule: Callable[..., Any], plain: Callable[..., Any]) -> Any:
+    return lambda self: rule(self.recording, self) if self.recording.open else plain(float(self))
+
+
+def _install_methods() -> None:
+    arithmetic = {
+        **{"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide"},
+        **{"floordiv": "floor_divide", "mod": "remainder", "pow": "power"},
+        **{"and": "bitwise_and", "or": "bitwise_or"},
+    }
+    comparisons = {
+        **{"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal"},
+        **{"eq": "equal", "ne": "not_equal"},
+    }
+    for short, name in (arithmetic | comparisons).items():
+        plain = getattr(operator, f"__{short}__")
+        setattr(Symbol, f"__{short}__", _binary(_RULES[name], plain, False))
+        if short in arithmetic:
+            setattr(Symbol, f"__r{short}__", _binary(_RULES[name], plain, True))
+    signs = {"neg": "negative", "pos": "positive", "abs": "absolute", "invert": "invert"}
+    for short, name in signs.items():
+        setattr(Symbol, f"__{short}__", _unary(_RULES[name], getattr(operator, short)))
+    # On an array of symbols, numpy.sqrt calls each one's sqrt method, and so on.
+    for name in _RULES:
+        if hasattr(np, name) and not hasattr(Symbol, name):
+            setattr(Symbol, name, functools.partialmethod(_call_ufunc, getattr(np, name)))
+
+
+def _call_ufunc(symbol: Symbol, ufunc: np.ufunc, *others: Any) -> Any:
+    return ufunc(symbol, *others)
+
+
+_install_methods()

@@ -1,0 +1,180 @@
+# Run a tape on a row of LANES points. The work buffer holds the parameters and then, aligned to
+# a cache line, the rows. Results pass through a local row, so the compiler need not fear aliasing.
+
+ctypedef double (*Function)(double) noexcept nogil
+
+
+cdef inline void each(Function f, const double* a, double* out) noexcept nogil:
+    cdef double[LANES] row
+    cdef Py_ssize_t i
+    for i in range(LANES):
+        row[i] = f(a[i])
+    for i in range(LANES):
+        out[i] = row[i]
+
+
+cdef inline double vtanh(double x) noexcept nogil:
+    cdef double t = vexpm1(2.0 * (20.0 if x > 20.0 else x))
+    return t / (t + 2.0)
+
+
+cdef void function_row(int op, const double* a, const double* b, double* out) noexcept nogil:
+    """The costly operations. ``out`` is neither operand."""
+    cdef Py_ssize_t i, awkward = 0
+    if op == EXP:
+        each(vexp, a, out)
+    elif op == EXPM1:
+        each(vexpm1, a, out)
+    elif op == LOG:
+        each(vlog, a, out)
+    elif op == LOG1P:
+        each(vlog1p, a, out)
+    elif op == TANH:
+        each(vtanh, a, out)
+    elif op == NDTR:
+        each(vndtr, a, out)
+    elif op == LOG_NDTR:
+        each(vlog_ndtr, a, out)
+    elif op == NDTRI:
+        each(vndtri, a, out)
+    elif op == SIN:
+        each(vsin, a, out)
+    elif op == COS:
+        each(vcos, a, out)
+    elif op == POWER:
+        function_row(LOG, a, a, out)
+        for i in range(LANES):
+            out[i] *= b[i]
+        function_row(EXP, out, out, out)
+    else:
+        for i in range(LANES):
+            out[i] = apply(op, a[i], b[i])
+    if op == SIN or op == COS or op == POWER:
+        # Huge angles and negative bases give NaN above, where libm may know better.
+        for i in range(LANES):
+            awkward += out[i] != out[i]
+        if awkward:
+            for i in range(LANES):
+                if out[i] != out[i]:
+                    out[i] = apply(op, a[i], b[i])
+
+
+cdef void quantile_row(const Machine* m, Node node, const double* z, double* out) noexcept nogil:
+    cdef Py_ssize_t i, missing = 0
+    cdef double slope
+    for i in range(LANES):
+        out[i] = tabled_quantile(m.data + node.c, z[i], &slope)
+        missing += out[i] != out[i]
+    if missing:
+        exact_quantiles(m, node.b, z, out, LANES)
+
+
+cdef void input_row(
+    const double* weights, const double* u, int count, double offset, double* out
+) noexcept nogil:
+    cdef double[LANES] row
+    cdef Py_ssize_t i, j
+    for i in range(LANES):
+        row[i] = offset + weights[0] * u[i]
+    for j in range(1, count):
+        u += LANES
+        for i in range(LANES):
+            row[i] += weights[j] * u[i]
+    for i in range(LANES):
+        out[i] = row[i]
+
+
+cdef const double* run(const Program* program, const double* u, double* work) noexcept nogil:
+    cdef const Machine* m = <const Machine*>program
+    cdef double* rows = <double*>((<uintptr_t>(work + program.n_parameters) + 63) & ~<uintptr_t>63)
+    cdef const double* a
+    cdef const double* b
+    cdef const double* c
+    cdef double* out
+    cdef double[LANES] row
+    cdef double scale, offset, x, y
+    cdef Py_ssize_t k, i
+    cdef Node node
+    for k in range(program.n_nodes):
+        node = m.nodes[k]
+        out = rows + <Py_ssize_t>m.rows[k] * LANES
+        if node.op == INPUT:
+            input_row(m.data + node.c, u + node.a * LANES, node.b, m.numbers[2 * k + 1], out)
+            continue
+        if node.op < INPUT:
+            offset = m.numbers[2 * k + 1] if node.op == CONSTANT else work[node.a]
+            for i in range(LANES):
+                out[i] = offset
+            continue
+        a = rows + <Py_ssize_t>m.rows[node.a] * LANES
+        b = rows + <Py_ssize_t>m.rows[node.b if node.op >= ADD else node.a] * LANES
+        if node.op == AFFINE:
+            scale, offset = m.numbers[2 * k], m.numbers[2 * k + 1]
+            for i in range(LANES):
+                row[i] = scale * a[i] + offset
+        elif node.op == ADD:
+            for i in range(LANES):
+                row[i] = a[i] + b[i]
+        elif node.op == SUBTRACT:
+            for i in range(LANES):
+                row[i] = a[i] - b[i]
+        elif node.op == MULTIPLY:
+            for i in range(LANES):
+                row[i] = a[i] * b[i]
+        elif node.op == DIVIDE:
+            for i in range(LANES):
+                row[i] = a[i] / b[i]
+        elif node.op == SQRT:
+            for i in range(LANES):
+                row[i] = sqrt(a[i])
+        elif node.op == ABS:
+            for i in range(LANES):
+                row[i] = fabs(a[i])
+        elif node.op == MINIMUM:
+            for i in range(LANES):
+                x, y = a[i], b[i]
+                y = x if x < y else y
+                row[i] = y if x == x else x
+        elif node.op == MAXIMUM:
+            for i in range(LANES):
+                x, y = a[i], b[i]
+                y = x if x > y else y
+                row[i] = y if x == x else x
+        elif node.op == LESS:
+            for i in range(LANES):
+                row[i] = 1.0 if a[i] < b[i] else 0.0
+        elif node.op == LESS_EQUAL:
+            for i in range(LANES):
+                row[i] = 1.0 if a[i] <= b[i] else 0.0
+        elif node.op == EQUAL:
+            for i in range(LANES):
+                row[i] = 1.0 if a[i] == b[i] else 0.0
+        elif node.op == WHERE:
+            c = rows + <Py_ssize_t>m.rows[node.c] * LANES
+            for i in range(LANES):
+                x, y = a[i], b[i]
+                row[i] = x if c[i] != 0.0 else y
+        elif node.op == QUANTILE:
+            quantile_row(m, node, a, out)
+            continue
+        else:
+            function_row(node.op, a, b, out)
+            continue
+        for i in range(LANES):
+            out[i] = row[i]
+    return rows + <Py_ssize_t>m.rows[m.output] * LANES
+
+
+cdef void prepare(const Program* program, double* work) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(program.n_parameters):
+        work[i] = (<const Machine*>program).parameters[i]
+
+
+cdef void set_parameters(
+    const Program* program, const double* parameters, double* work, double* v
+) noexcept nogil:
+    cdef const Machine* m = <const Machine*>program
+    cdef Py_ssize_t i
+    for i in range(program.n_parameters):  # they are the first nodes
+        work[i] = v[i] = m.parameters[i] if parameters == NULL else parameters[i]
