@@ -88,3 +88,13 @@ class Record:
                 raise InputError("a record that is zero throughout cannot be scaled to a PGA")
             factor = number("pga", pga, above=0) / self.pga
         return Record(self.acceleration * number("factor", factor), dt=self.dt, name=self.name)
+
+
+def require_record(name: str, value: Any) -> Record:
+    """Return ``value`` if it is a Record; bare numbers say nothing of their step or unit."""
+    if not isinstance(value, Record):
+        raise InputError(
+            f"{name} must be a Record, from read_record(path) or Record(values, dt=, units=); "
+            f"got {type(value).__name__}"
+        )
+    return value

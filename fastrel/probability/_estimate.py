@@ -122,6 +122,24 @@ class Blocks:
         return self.draw(block, min(self.size, self.samples - block * self.size))
 
 
+class Running:
+    """A running tally that remembers itself at geometrically spaced sample counts."""
+
+    def __init__(self) -> None:
+        self.history = [Tally()]
+        self._next_mark = 0.0
+
+    def add(self, part: Tally) -> Tally:
+        """Add a block's tally and return the whole, which is the last of ``history``."""
+        latest = self.history[-1]
+        if latest.n > self._next_mark:
+            self._next_mark = 1.2 * latest.n
+        else:
+            self.history.pop()
+        self.history.append(latest.merged(part))
+        return self.history[-1]
+
+
 def accumulate(
     draw: Callable[[int, int], Tally],
     budget: Budget,
@@ -136,41 +154,36 @@ def accumulate(
 
     Returns the running tally at geometrically spaced sample counts; the last is the whole.
     """
-    history: list[Tally] = []
-    tally = Tally()
-
-    def collect(part: Tally) -> bool:
-        nonlocal tally
-        tally = tally.merged(part)
-        if not history or tally.n >= 1.2 * history[-1].n:
-            history.append(tally)
-        return budget.is_met(tally)
-
+    running = Running()
     blocks = Blocks(draw, budget.samples, block_size)
     run_blocks(
         blocks,
         len(blocks),
-        collect,
+        lambda part: budget.is_met(running.add(part)),
         threads=threads,
         progress=progress,
         executor=executor,
         label=label,
         open_ended=budget.target_cov is not None,
     )
-    return history if history[-1] is tally else [*history, tally]
+    return running.history
 
 
-def summarise(tally: Tally, budget: Budget, *, weighted: bool) -> dict[str, Any]:
-    """Return a SampledResult's pf, beta, cov, interval, converged and warnings."""
+def summarise(tally: Tally, budget: Budget, *, weighted: bool, group: int = 1) -> dict[str, Any]:
+    """Return a SampledResult's pf, beta, cov, interval, converged and warnings.
+
+    Each entry of the tally is the mean of ``group`` samples.
+    """
+    n = tally.n * group
     pf, cov = min(tally.mean, 1.0), tally.cov
     interval = lognormal_interval(pf, cov) if weighted else binomial_interval(tally.hits, tally.n)
     warnings = []
     if tally.hits == 0:
         bound = "it is unknown" if weighted else f"it is below {interval[1]:.3g} (95% bound)"
-        warnings.append(f"none of {tally.n:,} samples failed, so pf is not estimated: {bound}")
+        warnings.append(f"none of {n:,} samples failed, so pf is not estimated: {bound}")
     elif budget.target_cov is not None and not budget.is_met(tally):
         warnings.append(
-            f"stopped at max_samples={tally.n:,} with {tally.hits:,} failures and a CoV of "
+            f"stopped at max_samples={n:,} with {tally.hits * group:,} failures and a CoV of "
             f"{cov:.3g}, short of target_cov={budget.target_cov:g}"
         )
     return {

@@ -1,0 +1,51 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from fastrel._checks import FloatArray
+
+class Shaker:
+    def __init__(
+        self,
+        properties: FloatArray,
+        amplitude: FloatArray,
+        coefficients: FloatArray,
+        envelope: FloatArray,
+        dt: float,
+        per_limit: FloatArray,
+        two_sided: bool,
+        linear: bool,
+    ) -> None: ...
+    @property
+    def settled(self) -> bool: ...
+    def demands(self, key: NDArray[np.uint64], block: int, out: FloatArray) -> None: ...
+    def influence(
+        self,
+        steps: NDArray[np.int64],
+        storeys: NDArray[np.int64],
+        sigma: FloatArray,
+        vectors: FloatArray | None = None,
+    ) -> None: ...
+    def conditional(
+        self,
+        key: NDArray[np.uint64],
+        block: int,
+        steps: NDArray[np.int64],
+        storeys: NDArray[np.int64],
+        sharing: int,
+        out: FloatArray,
+    ) -> None: ...
+    def start_chains(
+        self, key: NDArray[np.uint64], block: int, u: FloatArray, g: FloatArray
+    ) -> None: ...
+    def advance_chains(
+        self,
+        key: NDArray[np.uint64],
+        block: int,
+        used: int,
+        threshold: float,
+        sigma: float,
+        u: FloatArray,
+        g: FloatArray,
+        u_next: FloatArray,
+        g_next: FloatArray,
+    ) -> int: ...

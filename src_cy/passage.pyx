@@ -1,0 +1,367 @@
+"""Structures under filtered white noise: peak demands, influence vectors and conditional samples.
+
+A row of lanes holds LANES structures, each with its own noise. Noise variate t acts at step t + 1.
+"""
+
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memset
+
+from ground_filter cimport Filter, filter_step, start_filter
+from sampling_chains cimport accept, propose
+from scratch cimport scratch
+from streams cimport Generator, normal_rows, start_block, uniform_rows
+from structures cimport (
+    Buildings, Oscillators, Storey, set_building, set_oscillator, step_buildings, step_oscillator,
+)
+from vecmath cimport LANES, from_bits, inverse_log_tail, log_of_normal, log_tail, to_bits
+
+cdef enum Kind:
+    LINEAR_OSCILLATOR, YIELDING_OSCILLATOR, BUILDING
+
+
+cdef struct Row:
+    Oscillators oscillators
+    Filter filter
+    double[LANES] amplitude
+    Generator generator
+    Buildings buildings
+    const double* envelope  # from step 1
+    const double* per_limit  # one over each storey's limit
+    Py_ssize_t n_steps
+    uint64_t side_mask  # clears the sign when both sides count
+    Kind kind
+
+
+cdef void step_row_of_buildings(Buildings* b, const double* ground) noexcept nogil:
+    step_buildings(b, ground, LANES)
+
+
+cdef inline void respond(
+    Row* r, Kind kind, Oscillators* o, const double* ground, double* previous
+) noexcept nogil:
+    cdef Py_ssize_t i
+    if kind == BUILDING:
+        step_row_of_buildings(&r.buildings, ground)
+    else:
+        for i in range(LANES):
+            step_oscillator(o, i, previous[i] + ground[i], kind == YIELDING_OSCILLATOR)
+            previous[i] = ground[i]
+
+
+cdef inline void forward(
+    Row* r, Kind kind, const double* noise, const double* influence, const double* shifts,
+    bint counting, double* out,
+) noexcept nogil:
+    """Write each lane's largest drift over limit or, when ``counting``, how often that reaches 1
+    under the noise plus ``shifts`` times ``influence``."""
+    cdef Oscillators o = r.oscillators  # local copies let the compiler use registers
+    cdef Filter f = r.filter
+    cdef double[LANES] ground, previous, total, amplitude, shift
+    cdef Py_ssize_t t, i, j
+    cdef double x, factor
+    cdef uint64_t mask = r.side_mask
+    for i in range(LANES):
+        previous[i] = total[i] = 0.0
+        amplitude[i] = r.amplitude[i]
+        shift[i] = shifts[i] if counting else 0.0
+    for t in range(r.n_steps):
+        factor = r.envelope[t]
+        for i in range(LANES):
+            x = noise[t * LANES + i]
+            if counting:
+                x += shift[i] * influence[t * LANES + i]
+            ground[i] = (factor * amplitude[i]) * filter_step(&f, i, x)
+        respond(r, kind, &o, ground, previous)
+        for j in range(r.buildings.n_storeys if kind == BUILDING else 1):
+            factor = r.per_limit[j]
+            for i in range(LANES):
+                x = r.buildings.storeys[j].drift[i] if kind == BUILDING else o.u[i]
+                x = from_bits(to_bits(x) & mask) * factor
+                if counting:
+                    total[i] += 1.0 if x >= 1.0 else 0.0
+                else:
+                    total[i] = total[i] if total[i] > x else x
+    for i in range(LANES):
+        out[i] = total[i]
+
+
+cdef inline void backward(
+    Row* r, Kind kind, const double* steps, const double* storeys, double* influence,
+    double* sigma,
+) noexcept nogil:
+    """Write how each variate moves a linear structure's drift at each lane's step and storey.
+
+    The structure and the filter do not change with time, so the transpose of "filter, envelope,
+    structure" is "structure, envelope, filter" run from a pulse at that step towards time 0.
+    """
+    cdef Oscillators o = r.oscillators
+    cdef Filter f = r.filter
+    cdef double[LANES] ground, previous, drift, squares, step, amplitude
+    cdef Py_ssize_t t, i, j, last = 0
+    cdef double x, now
+    for i in range(LANES):
+        previous[i] = squares[i] = drift[i] = 0.0
+        step[i], amplitude[i] = steps[i], r.amplitude[i]
+    for i in range(LANES):
+        last = max(last, <Py_ssize_t>steps[i])
+    memset(influence + last * LANES, 0, (r.n_steps - last) * LANES * sizeof(double))
+    for t in range(last - 1, -1, -1):
+        now = t + 1
+        for i in range(LANES):
+            ground[i] = amplitude[i] if step[i] == now else 0.0
+        respond(r, kind, &o, ground, previous)
+        for j in range(r.buildings.n_storeys if kind == BUILDING else 0):
+            now = j
+            for i in range(LANES):
+                x = r.buildings.storeys[j].drift[i]
+                drift[i] = x if storeys[i] == now else drift[i]
+        now = r.envelope[t]
+        for i in range(LANES):
+            x = filter_step(&f, i, now * (drift[i] if kind == BUILDING else o.u[i]))
+            squares[i] += x * x
+            influence[t * LANES + i] = x
+    for i in range(LANES):
+        sigma[i] = sqrt(squares[i])
+
+
+cdef void find_demands(Row* r, const double* noise, double* out) noexcept nogil:
+    if r.kind == BUILDING:
+        forward(r, BUILDING, noise, NULL, NULL, False, out)
+    elif r.kind == YIELDING_OSCILLATOR:
+        forward(r, YIELDING_OSCILLATOR, noise, NULL, NULL, False, out)
+    else:
+        forward(r, LINEAR_OSCILLATOR, noise, NULL, NULL, False, out)
+
+
+cdef void count_crossings(
+    Row* r, const double* noise, const double* influence, const double* shift, double* out
+) noexcept nogil:
+    if r.kind == BUILDING:
+        forward(r, BUILDING, noise, influence, shift, True, out)
+    else:
+        forward(r, LINEAR_OSCILLATOR, noise, influence, shift, True, out)
+
+
+cdef void find_influence(
+    Row* r, const int64_t* steps, const int64_t* storeys, Py_ssize_t used, double* influence,
+    double* sigma,
+) noexcept nogil:
+    cdef double[LANES] step, storey
+    cdef Py_ssize_t i
+    for i in range(LANES):
+        step[i], storey[i] = steps[min(i, used - 1)], storeys[min(i, used - 1)]
+    if r.kind == BUILDING:
+        backward(r, BUILDING, step, storey, influence, sigma)
+    else:
+        backward(r, LINEAR_OSCILLATOR, step, storey, influence, sigma)
+
+
+cdef void draw_noise(Generator* generator, double* noise, Py_ssize_t n_steps) noexcept nogil:
+    normal_rows(generator, noise, n_steps)
+
+
+cdef void condition(
+    Row* r, const double* noise, const double* influence, const double* sigma, double* level,
+    double* shift, double* log_probability,
+) noexcept nogil:
+    """Find the multiple of the influence vector that puts each lane's drift beyond its limit.
+
+    ``level`` is the limit in standard deviations.
+    """
+    cdef double[LANES] projection, uniform
+    cdef Py_ssize_t t, i
+    for i in range(LANES):
+        projection[i] = 0.0
+    for t in range(r.n_steps):
+        for i in range(LANES):
+            projection[i] += noise[t * LANES + i] * influence[t * LANES + i]
+    uniform_rows(&r.generator, uniform, 1)
+    for i in range(LANES):
+        log_probability[i] = log_tail(level[i])
+    for i in range(LANES):
+        level[i] = inverse_log_tail(log_probability[i] + log_of_normal(uniform[i]))
+    for i in range(LANES):
+        shift[i] = (level[i] - projection[i] / sigma[i]) / sigma[i] if level[i] < 1e9 else 0.0
+
+
+cdef class Shaker:
+    """A batch of structures under one ground model. An instance serves one thread.
+
+    ``amplitude`` multiplies each structure's noise, ``envelope`` has a value for each step from
+    the first, and ``per_limit`` is one over each storey's limit on drift.
+    """
+
+    cdef const double[:, :, ::1] properties
+    cdef const double[::1] amplitude
+    cdef const double[::1] per_limit
+    cdef const double[::1] envelope
+    cdef double dt
+    cdef list owner
+    cdef Row* row
+
+    def __init__(
+        self,
+        const double[:, :, ::1] properties,
+        const double[::1] amplitude,
+        const double[::1] coefficients,
+        const double[::1] envelope,
+        double dt,
+        const double[::1] per_limit,
+        bint two_sided,
+        bint linear,
+    ):
+        cdef Py_ssize_t n = properties.shape[2]
+        if amplitude.shape[0] != properties.shape[1] or per_limit.shape[0] != n:
+            raise ValueError("the arrays' sizes do not match")
+        self.properties, self.amplitude, self.dt = properties, amplitude, dt
+        self.envelope, self.per_limit, self.owner = envelope, per_limit, []
+        self.row = <Row*>scratch(self.owner, sizeof(Row))
+        memset(self.row, 0, sizeof(Row))
+        self.row.buildings.storeys = <Storey*>scratch(self.owner, n * sizeof(Storey))
+        self.row.buildings.n_storeys = n
+        self.row.envelope, self.row.per_limit = &envelope[0], &per_limit[0]
+        self.row.n_steps = envelope.shape[0]
+        self.row.side_mask = 0x7FFFFFFFFFFFFFFFULL if two_sided else 0xFFFFFFFFFFFFFFFFULL
+        self.row.kind = BUILDING if n > 1 else LINEAR_OSCILLATOR if linear else YIELDING_OSCILLATOR
+        start_filter(&self.row.filter, &coefficients[0])
+
+    @property
+    def settled(self):
+        """Whether every step so far found which storeys yield."""
+        return not self.row.buildings.unsettled
+
+    cdef double* rows_for_steps(self) except NULL:
+        return <double*>scratch(self.owner, self.row.n_steps * LANES * sizeof(double))
+
+    cdef inline Py_ssize_t n_rows(self) noexcept nogil:
+        return (self.amplitude.shape[0] + LANES - 1) // LANES
+
+    cdef Py_ssize_t load(self, Py_ssize_t row) noexcept nogil:
+        """Put a row of structures at rest in the lanes, and return how many there are."""
+        cdef Py_ssize_t i, k, used = min(LANES, self.amplitude.shape[0] - row * LANES)
+        for i in range(LANES):
+            k = row * LANES + min(i, used - 1)
+            self.row.amplitude[i] = self.amplitude[k]
+            if self.row.kind == BUILDING:
+                set_building(&self.row.buildings, i, self.properties, k, self.dt, 0.5, 0.25, 0.0)
+            else:
+                set_oscillator(&self.row.oscillators, i, self.properties, k, self.dt)
+        return used
+
+    def demands(self, const uint64_t[::1] key, uint64_t block, double[::1] out):
+        """Write each structure's largest drift over limit under noise of its own."""
+        cdef double* noise = self.rows_for_steps()
+        cdef double[LANES] demand
+        cdef Py_ssize_t row, used, i
+        with nogil:
+            start_block(&self.row.generator, &key[0], block)
+            for row in range(self.n_rows()):
+                used = self.load(row)
+                draw_noise(&self.row.generator, noise, self.row.n_steps)
+                find_demands(self.row, noise, demand)
+                for i in range(used):
+                    out[row * LANES + i] = demand[i]
+
+    def influence(
+        self,
+        const int64_t[::1] steps,
+        const int64_t[::1] storeys,
+        double[::1] sigma,
+        double[:, :] vectors=None,
+    ):
+        """Write the deviation of each linear structure's drift at its step and storey.
+
+        A row of ``vectors`` gets that drift's derivative with respect to each noise variate.
+        """
+        cdef double* influence = self.rows_for_steps()
+        cdef double[LANES] found
+        cdef Py_ssize_t row, first, used, i, t, kept = 0 if vectors is None else self.row.n_steps
+        with nogil:
+            for row in range(self.n_rows()):
+                first, used = row * LANES, self.load(row)
+                find_influence(self.row, &steps[first], &storeys[first], used, influence, found)
+                for i in range(used):
+                    sigma[first + i] = found[i]
+                    for t in range(kept):
+                        vectors[first + i, t] = influence[t * LANES + i]
+
+    def conditional(
+        self,
+        const uint64_t[::1] key,
+        uint64_t block,
+        const int64_t[::1] steps,
+        const int64_t[::1] storeys,
+        Py_ssize_t sharing,
+        double[::1] out,
+    ):
+        """Shake each linear structure with noise that fails it, upwards, at its step and storey.
+
+        Writes the log of that event's probability over the number of events that occur. Each
+        lane keeps its unconditioned noise for ``sharing`` rows.
+        """
+        cdef double* noise = self.rows_for_steps()
+        cdef double* influence = self.rows_for_steps()
+        cdef double[LANES] sigma, level, shift, score, crossings
+        cdef Py_ssize_t row, first, used, i
+        cdef Row* r = self.row
+        with nogil:
+            start_block(&r.generator, &key[0], block)
+            for row in range(self.n_rows()):
+                first, used = row * LANES, self.load(row)
+                if row % sharing == 0:
+                    draw_noise(&r.generator, noise, r.n_steps)
+                find_influence(r, &steps[first], &storeys[first], used, influence, sigma)
+                for i in range(LANES):
+                    level[i] = 1.0 / (sigma[i] * r.per_limit[storeys[first + min(i, used - 1)]])
+                condition(r, noise, influence, sigma, level, shift, score)
+                if r.kind == BUILDING:
+                    self.load(row)  # oscillators were stepped on a copy
+                count_crossings(r, noise, influence, shift, crossings)
+                for i in range(LANES):
+                    # The chosen event occurs even where rounding hides it.
+                    score[i] -= log_of_normal(crossings[i] if crossings[i] > 1.0 else 1.0)
+                for i in range(used):
+                    out[first + i] = score[i] if level[i] < 1e9 else -INFINITY
+
+    def start_chains(
+        self, const uint64_t[::1] key, uint64_t block, double[:, :, ::1] u, double[:, ::1] g
+    ):
+        """Draw the noise, which ends each row of ``u``, and write 1 - demand to ``g``."""
+        cdef Py_ssize_t row, i, skip = u.shape[1] - self.row.n_steps
+        with nogil:
+            start_block(&self.row.generator, &key[0], block)
+            for row in range(u.shape[0]):
+                self.load(row)
+                draw_noise(&self.row.generator, &u[row, skip, 0], self.row.n_steps)
+                find_demands(self.row, &u[row, skip, 0], &g[row, 0])
+                for i in range(LANES):
+                    g[row, i] = 1.0 - g[row, i]
+
+    def advance_chains(
+        self,
+        const uint64_t[::1] key,
+        uint64_t block,
+        Py_ssize_t used,
+        double threshold,
+        double sigma,
+        const double[:, :, ::1] u,
+        const double[:, ::1] g,
+        double[:, :, ::1] u_next,
+        double[:, ::1] g_next,
+    ):
+        """Propose noise to go with the parameters in ``u_next``; return how many chains moved."""
+        cdef Py_ssize_t n = self.row.n_steps, skip = u.shape[1] - n, row, i, moved = 0
+        with nogil:
+            start_block(&self.row.generator, &key[0], block)
+            for row in range(u.shape[0]):
+                self.load(row)
+                propose(&self.row.generator, n, sigma, &u[row, skip, 0], &u_next[row, skip, 0])
+                find_demands(self.row, &u_next[row, skip, 0], &g_next[row, 0])
+                for i in range(LANES):
+                    g_next[row, i] = 1.0 - g_next[row, i]
+                moved += accept(
+                    u.shape[1], threshold, used - row * LANES, &u[row, 0, 0], &g[row, 0],
+                    &u_next[row, 0, 0], &g_next[row, 0],
+                )
+        return moved
