@@ -22,10 +22,11 @@ def recognise(head: str) -> bool:
 
 def read(source: Source, lines: list[str]) -> list[Channel]:
     last = next(index for index, line in enumerate(lines) if _COUNT_LINE.match(line + "\n"))
-    stated = read_statements(source, enumerate(lines[: last + 1], 1))
+    # The second of PEER's four lines names the earthquake and the station, in any words.
+    header = [(n, line) for n, line in enumerate(lines[: last + 1], 1) if (n, last) != (2, 3)]
+    stated = read_statements(source, header)
     if stated.count is None or stated.dt is None:
         raise source.error(f"cannot read NPTS and DT in {quoted(lines[last].strip())}", last + 1)
     values = read_block(source, lines, last + 1, stated.count)
-    # The line that names the earthquake and the station ends with the component.
     component = re.search(r", *([\w-]+) *(?:\(.*\) *)?$", lines[last - 2][:200] if last > 1 else "")
     return [Channel(values, stated.dt, stated.units, name=component[1] if component else "")]

@@ -16,7 +16,7 @@ from fastrel.io._text import Source, quoted
 _JOINT = re.compile(r"(?<=[\d.])(?=[-+]\d*+\.\d)|(?<=[eEdD][-+]\d\d)(?=\d?\.\d)")
 _END_MARK = re.compile(r"\W*(?:end(?: of)?(?: \w+)?|eof)\W*", re.IGNORECASE)
 _DECIMALS = re.compile(r"[.,](\d*(?:[eEdD][-+]?\d*)?)$")
-_PADDED = re.compile(r"0$|0e|[EdD]|e[-+]0[0-3]")
+_PADDED = re.compile(r"^\d*0(?:e|$)|e[-+]0[0-3]")
 
 
 def stated_number(source: Source, text: str, what: str, line: int) -> float:
@@ -148,7 +148,9 @@ def _has_fewer_digits(cell: str, above: Sequence[str]) -> bool:
         if match is None or len(match[1]) <= max(2, len(own[1]) if own else 0):
             return False
         tails.append(match[1])
-    return len(set(map(len, tails))) == 1 and any(map(_PADDED.search, tails))
+    is_fortran = re.search("[EdD]", tails[0]) is not None
+    is_padded = len(tails) >= 4 and any(map(_PADDED.search, tails))
+    return len(set(map(len, tails))) == 1 and (is_fortran or is_padded)
 
 
 def _is_out_of_line(last: str, above: Sequence[str]) -> bool:
@@ -157,9 +159,7 @@ def _is_out_of_line(last: str, above: Sequence[str]) -> bool:
     *others, own = (word.end() for word in re.finditer(r"\S+", last))
     if len(above) < 3 or len(ends) > 1 or not above[0].startswith("  "):
         return False
-    columns = ends.pop()
-    return (
-        tuple(others) == columns[: len(others)]
-        and 0 < len(columns) - len(others)
-        and (own < columns[len(others)] and last.startswith(" "))
-    )
+    columns = list(ends.pop())
+    if len(others) >= len(columns) or others != columns[: len(others)]:
+        return False
+    return last.startswith(" ") and own < columns[len(others)]

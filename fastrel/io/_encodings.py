@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from typing import NamedTuple
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
@@ -18,7 +19,8 @@ _NOT_TEXT = {
     b"%PDF-": "a PDF document, not plain text",
     b"{\\rtf": "rich text; save it as plain text",
 }
-_CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
+# Not NUL, which pads the fields of some fixed-width headers.
+_CONTROL_BYTES = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 _CODE_PAGES = ["cp949", "cp932", "euc_jp", "gbk", "big5", *(f"cp125{n}" for n in range(8))]
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _ACCENTED = r"[\xc0-\xff\u0152\u0153\u0160\u0161\u017d\u017e]"
@@ -26,6 +28,12 @@ _WESTERN = re.compile(
     rf"(?<=[A-Za-z]){_ACCENTED}{{1,2}}|{_ACCENTED}{{1,2}}(?=[A-Za-z])"
     r"|(?<![^\x00-\x7f])[\xa0-\xff\u2013-\u2026\u20ac](?![^\x00-\x7f])"
 )
+# Doubled initial consonants, and the vowels and final consonants that few words have.
+_RARE_LETTERS = {
+    *"\u1101\u1104\u1108\u110a\u110d\u1164\u116b\u1170",
+    *map(chr, (0x11A9, 0x11AA, *range(0x11AC, 0x11AF), *range(0x11B0, 0x11B7))),
+    *map(chr, (*range(0x11B9, 0x11BC), *range(0x11BD, 0x11C3))),
+}
 
 
 class Decoded(NamedTuple):
@@ -46,7 +54,7 @@ def decode(content: bytes) -> Decoded:
             return Decoded(content.decode(wide))
         except UnicodeDecodeError:
             raise ValueError(f"the file is {wide.upper()} but damaged or cut short") from None
-    if len(head) - len(head.translate(None, _CONTROL_BYTES)) > 2 + len(head) // 20:
+    if len(head) - len(head.translate(None, _CONTROL_BYTES)) > 2 + len(head) // 50:
         raise ValueError("the file is binary, not text")
     content = content.removeprefix(codecs.BOM_UTF8)
     try:
@@ -73,13 +81,18 @@ def _decode_legacy(content: bytes) -> Decoded:
     scripts = (("cp1252", _is_western), ("cp949", _is_korean), ("cp932", _is_japanese))
     for encoding, fits in scripts:
         try:
-            if fits(sample.decode(encoding)):
-                return Decoded(content.decode(encoding))
+            if fits(words := sample.decode(encoding)):
+                doubtful = encoding == "cp949" and _could_be_chinese(words)
+                return Decoded(content.decode(encoding), encoding if doubtful else None)
         except UnicodeDecodeError:
             continue
     mixed = sample.decode(errors="replace")
     if len(_NOT_ASCII.findall(mixed)) >= 2 * mixed.count("\ufffd"):
-        return Decoded(content.decode(errors="replace"), "UTF-8 with damaged characters")
+        # A few letters were typed into a UTF-8 file by an editor that did not know it.
+        strays = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+        return Decoded(
+            content.decode(errors="surrogateescape").translate(strays), "UTF-8 and cp1252"
+        )
 
     from charset_normalizer import from_bytes
 
@@ -98,6 +111,13 @@ def _is_korean(text: str) -> bool:
     codes = [character.encode("cp949") for character in _NOT_ASCII.findall(text)]
     usual = [(0xA1 <= a <= 0xA8 or 0xB0 <= a <= 0xC8) and b >= 0xA1 for a, b in codes]
     return sum(usual) >= 0.8 * len(usual)
+
+
+def _could_be_chinese(text: str) -> bool:
+    """Chinese shares its bytes with Korean, but turns into syllables that Korean seldom uses."""
+    syllables = [unicodedata.normalize("NFD", c) for c in text if "\uac00" <= c <= "\ud7a3"]
+    rare = sum(not _RARE_LETTERS.isdisjoint(syllable) for syllable in syllables)
+    return rare > 0.3 * len(syllables)
 
 
 def _is_japanese(text: str) -> bool:

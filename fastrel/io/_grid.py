@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import dataclass
-from itertools import islice
+from itertools import compress, islice
+from operator import not_
 
 import numpy as np
 
 from fastrel._checks import FloatArray
 from fastrel.io._blocks import check_last_number, data_end, quick_rows, separated
-from fastrel.io._numbers import NumberColumn, is_missing, is_number
+from fastrel.io._headers import is_unit
+from fastrel.io._numbers import NumberColumn, is_missing, is_number, not_a_number
 from fastrel.io._rows import (
     SPACES,
     counted_by_first_part,
@@ -22,6 +24,7 @@ from fastrel.io._text import Source, quoted
 
 MAX_HEADER_LINES = 1000
 _ONLY_SPACES = re.compile(r"[-+.\deE\s]*", re.ASCII)
+STATEMENT = re.compile(r"[=:]|\b(?:dt|npts|points|step|interval|rate|hz)\b", re.IGNORECASE)
 _NEW_SERIES = re.compile(r"\b(?:chan(?:nel)?|component|veloc\w*|displ\w*|npts|dt|units?)\b", re.I)
 
 
@@ -60,12 +63,12 @@ class Grid:
 def read_grid(source: Source, lines: list[str]) -> Grid:
     """Find the first row of numbers and read to the last."""
     end = data_end(lines, 0)
-    delimiter = _delimiter(lines[:end])
+    delimiter = _delimiter(source, lines[:end])
     start, first = _first_row(source, lines, end, delimiter)
     columns = [index for index, cell in enumerate(first) if not _is_word(cell)]
     parts = None
     # Among semicolons, 1.234 may be a whole number.
-    if delimiter != ";" or "0." in lines[start]:
+    if delimiter != ";" or re.search(r"(?<!\d)0\.\d", lines[start]):
         parts = quick_rows(lines[start:end], None if delimiter in (SPACES, "\t") else delimiter)
     if (
         parts
@@ -80,13 +83,16 @@ def read_grid(source: Source, lines: list[str]) -> Grid:
     return Grid(lines, start, end, delimiter, values, columns, ragged)
 
 
-def _delimiter(lines: list[str]) -> str | None:
+def _delimiter(source: Source, lines: list[str]) -> str | None:
     tail = "\n".join(lines[-20:])
     if "\t" not in tail and "." in tail and _ONLY_SPACES.fullmatch(tail):
         return SPACES
     delimiter = find_delimiter(lines)
     if delimiter == "\t" and re.search(r"[\d.] +[-+]?\d*\.\d|\d *\t *\t *[-+.\d]", tail):
         return SPACES
+    if delimiter == "," and re.search(r"^[-+\d,]*,0\d[-+\d,]*$", tail, re.MULTILINE):
+        cause = "commas seem to mark decimals and also to separate values; separate with ;"
+        raise source.error(cause, len(lines))
     if delimiter is not None:
         return delimiter
     cells = [line.strip() for line in lines if is_number(line.strip())]
@@ -110,22 +116,26 @@ def _first_row(
     source: Source, lines: list[str], end: int, delimiter: str | None
 ) -> tuple[int, list[str]]:
     """Return the first row of numbers, which may have words only where the last rows have."""
-    last_words = None
+    usual = None
     above = None
     for index in range(min(end, MAX_HEADER_LINES)):
         if is_blank(lines[index]) or is_comment(lines[index]):
             continue
         cells = _split(lines[index], delimiter)
-        words = [not is_number(cell) and (_is_word(cell) or not cell) for cell in cells]
-        if any(words) and last_words is None:
-            tail = [_split(line, delimiter) for line in lines[max(index + 1, end - 2) : end]]
-            shapes = [[_is_word(cell) for cell in row] for row in tail]
-            last_words = shapes[0] if len(shapes) == 2 and shapes[0] == shapes[1] else []
-        has_values = any(is_number(cell) or (is_missing(cell) and cell != "-") for cell in cells)
-        shape = [_is_word(cell) for cell in cells]
-        if has_values and (not any(shape) or shape == last_words):
+        words = [_is_word(cell) for cell in cells]
+        if any(words) and usual is None:
+            tail = lines[max(index + 1, end - 2) : end]
+            shapes = [[_is_word(cell) for cell in _split(line, delimiter)] for line in tail]
+            usual = shapes[0] if len(shapes) == 2 and shapes[0] == shapes[1] else []
+        has_values = any(cell not in ("", "-") for cell in compress(cells, map(not_, words)))
+        if has_values and (not any(words) or words == usual):
             if above is not None:
                 _check_not_a_row(source, *above, len(cells))
+            # Labels and remarks can be left out, but not what may be a time or a unit.
+            for word in compress(cells, words):
+                if is_unit(word) or re.match(r"[-+(]?\.?\d", word):
+                    cause = f"{quoted(word)} is not a number; units belong in the header"
+                    raise source.error(f"{cause}, and times are counted in seconds", index + 1)
             return index, cells
         above = (index + 1, lines[index], cells)
     place = f" in its first {MAX_HEADER_LINES:,} lines" if end > MAX_HEADER_LINES else ""
@@ -134,18 +144,20 @@ def _first_row(
 
 def _check_not_a_row(source: Source, line: int, text: str, cells: list[str], width: int) -> None:
     """Refuse a damaged first row, which would otherwise pass for a title and shift the record."""
+    if cells == [""] and width == 1:
+        raise source.error(not_a_number(""), line)
     words = [cell for cell in cells if _is_word(cell)]
-    numbers = [cell for cell in cells if is_number(cell)]
-    if not words or re.search(r"[=:]|\b(?:dt|npts|points|step|rate|hz)\b", text, re.IGNORECASE):
+    if len(words) != 1 or STATEMENT.search(text) or len(cells) < width:
         return
-    like_a_number = re.search(r"\d[.,]\d|^[-+.]?\d[\d.,]*\S?\d*$", words[0]) and len(words[0]) < 25
-    if len(words) == 1 and (
-        (like_a_number and len(cells) == width and not re.search(r"[^\W\d]{8}", words[0]))
-        or (numbers and len(cells) == width and (is_number(cells[0]) or width > 2))
-        or (len(numbers) == width and re.search(r"\d[.,]\d", " ".join(numbers)))
-    ):
-        cause = f"{quoted(words[0])} is not a number; if this line is a title, start it with #"
-        raise source.error(cause, line)
+    has_decimals = re.search(r"\d[.,]\d|(?<!\w)\.\d", text) and len(words[0].split()) <= 2
+    mistyped = re.fullmatch(r"[-+]?\d+\S?\d*", words[0])
+    if has_decimals or mistyped or (len(cells) == width and (is_number(cells[0]) or width > 2)):
+        raise not_a_title(source, words[0], line)
+
+
+def not_a_title(source: Source, text: str, line: int) -> Exception:
+    cause = f"{quoted(text)} is not a number; if this line is a title, start it with #"
+    return source.error(cause, line)
 
 
 def _careful_rows(

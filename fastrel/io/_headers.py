@@ -65,7 +65,8 @@ def units_row(cells: list[str]) -> list[str | None] | None:
             units.append(inner)
         else:
             return None
-    return units if any(units) else None
+    # A lone dash may be a missing value, but a row of them holds nothing to lose.
+    return units if any(units) or (len(cells) > 1 and any(cells)) else None
 
 
 def split_words(line: str, width: int) -> list[str]:

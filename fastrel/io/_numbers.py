@@ -13,6 +13,7 @@ from fastrel.io._text import Source, quoted
 NUMBER = r"[-+]?+(?:\d++[.,]?+\d*+|[.,]\d++)(?:[eEdD][-+]?+\d++)?+"
 """A pattern that finds a number within a line of a header."""
 
+_ORDINARY = re.compile(NUMBER, re.ASCII)
 _MARK_NAMES = {".": "point", ",": "comma"}
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = re.compile(
@@ -69,6 +70,8 @@ def find_number(text: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
+    if _ORDINARY.fullmatch(cell):
+        return True
     return to_float(cell, ".") is not None or to_float(cell, ",") is not None
 
 

@@ -9,10 +9,10 @@ from fastrel._checks import FloatArray
 from fastrel._units import find_acceleration_unit
 from fastrel.io._blocks import surplus, truncated
 from fastrel.io._channel import Channel
-from fastrel.io._grid import Grid, read_grid
+from fastrel.io._grid import STATEMENT, Grid, not_a_title, read_grid
 from fastrel.io._headers import readings, split_words, units_row
 from fastrel.io._numbers import is_number
-from fastrel.io._rows import SPACES, is_blank, is_comment, split_cells, uncommented
+from fastrel.io._rows import MAX_COLUMNS, SPACES, is_blank, is_comment, split_cells, uncommented
 from fastrel.io._statements import (
     ACCELERATION,
     OTHER_MOTION,
@@ -28,7 +28,8 @@ from fastrel.io._text import Source, quoted
 from fastrel.io._time_column import even_step
 
 _ROLES = {
-    "time": r"(?:\w+ ?)?time(?:stamp)?|t|secs?|seconds|zeit|temps|tiempo|tempo|시간|시각|時間|時刻|时间",
+    "time": r"(?:\w+ ?)?time(?:stamp)?|t|secs?|seconds|zeit|temps|tiempo|tempo|"
+    r"시간|시각|時間|時刻|时间",
     "counter": r"#|n|no|nr|i|index|step|sample|point|번호|番号",
     "acceleration": rf"(?:\w+ )*(?:{ACCELERATION})(?: \w+)*|a|ag|ug",
     "other motion": rf"(?:\w+ )*(?:{OTHER_MOTION})(?: \w+)*",
@@ -50,9 +51,14 @@ def read(source: Source, lines: list[str], *, wants_channel: bool) -> list[Chann
     grid = read_grid(source, lines)
     around = [*range(grid.start), *range(grid.end, min(len(lines), grid.end + 100))]
     header = {index + 1: lines[index] for index in around if not is_blank(lines[index])}
-    names, name_lines = _column_names(grid, header)
+    names, name_lines = _column_names(source, grid, header)
     stated = read_statements(source, [item for item in header.items() if item[0] not in name_lines])
     _check_no_count_line(source, grid)
+    if len(grid.rows) > 1 and grid.width > (100 if len(grid.rows) < 10 else MAX_COLUMNS):
+        cause = (
+            f"each line holds {grid.width:,} values, as if it were a series; write them as columns"
+        )
+        raise source.error(cause, grid.start + 1)
     if names is None and (channel := _wrapped(source, grid, stated, wants_channel)):
         return [channel]
     if grid.ragged:
@@ -61,26 +67,32 @@ def read(source: Source, lines: list[str], *, wants_channel: bool) -> list[Chann
     return _columns(source, grid, names or [_Name()] * grid.width, name_line, stated)
 
 
-def _column_names(grid: Grid, header: dict[int, str]) -> tuple[list[_Name] | None, list[int]]:
+def _column_names(
+    source: Source, grid: Grid, header: dict[int, str]
+) -> tuple[list[_Name] | None, list[int]]:
     """Return the columns' names and the lines that give them, if some line plainly does."""
     width = grid.columns[-1] + 1
     units: list[str | None] = [None] * width
-    used = []
+    used: list[int] = []
+    stray = None
     for line in sorted((line for line in header if line <= grid.start), reverse=True)[:5]:
-        cells, delimited = _header_cells(header[line], grid)
-        if len(cells) < width or any(map(is_number, cells)):
-            continue
-        if not used and (found := units_row(cells)):
-            units, used = found, [line]
-            continue
-        names = [_name(cells[index], units[index]) for index in grid.columns]
-        roles = {name.role for name in names}
-        plain_row = delimited and width > 1 and all(name.text for name in names[1:])
-        if plain_row or None not in roles or roles & {"time", "spectrum"}:
-            return names, [line, *used]
-        if used and width <= 2:
-            return names, [line, *used]
-    if used:
+        text = header[line]
+        cells, delimited = _header_cells(text, grid)
+        if len(cells) >= width and not any(map(is_number, cells)):
+            if not used and (found := units_row(cells) or ([None] if cells == ["-"] else None)):
+                units, used = found, [line]
+                continue
+            names = [_name(cells[index], units[index]) for index in grid.columns]
+            roles = {name.role for name in names}
+            plain_row = delimited and width > 1 and all(name.text for name in names[1:])
+            known = None not in roles or roles & {"time", "spectrum"}
+            if known and stray:
+                raise not_a_title(source, header[stray].strip(), stray)
+            if plain_row or known or (used and width <= 2):
+                return names, [line, *used]
+        if len(cells) >= width and not (is_comment(text) or STATEMENT.search(text)):
+            stray = line
+    if any(units):
         return [_name("", units[index]) for index in grid.columns], used
     return None, []
 
@@ -132,10 +144,14 @@ def _rises(column: FloatArray, stated: Statements) -> bool:
     """Tell whether a column is meant as times or row numbers, even if some of them are wrong."""
     steps = column[1:] - column[:-1]
     if len(steps) >= 8:
-        return bool(np.count_nonzero(steps > 0) > 0.9 * len(steps))
+        # Times that were rounded too coarsely repeat, but do not fall.
+        falls, rises = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
+        return bool(falls < 0.1 * len(steps) and rises > 0.3 * len(steps))
     if len(steps) == 1:
         return bool(steps[0] > 0 and (column[0] == 0 or steps[0] == stated.dt))
-    return len(steps) > 1 and bool(steps[0] > 0 and np.ptp(steps) < 1e-3 * steps[0])
+    if len(steps) == 0 or steps.min() <= 0:
+        return False
+    return bool(np.ptp(steps) < 1e-3 * steps[0] or (column[0] == 0 and len(steps) > 2))
 
 
 def _wrapped(source: Source, grid: Grid, stated: Statements, wants_channel: bool) -> Channel | None:
@@ -146,7 +162,8 @@ def _wrapped(source: Source, grid: Grid, stated: Statements, wants_channel: bool
         return None
     ramp = width > 2 and _rises(values[: 20 * width], stated) and _rises(values, stated)
     if not counted and not ramp:
-        if width >= 4 and width % 2 == 0 and len(values) % 2 == 0 and _rises(values[0::2], stated):
+        paired = width >= 4 and width % 2 == 0 and len(values) >= 8 and len(values) % 2 == 0
+        if paired and _rises(values[0::2], stated):
             dt = _step(source, values[0::2], _Name(), stated, grid, per_row=width // 2)
             values = values[1::2]
         elif _has_times(rows, stated) or (
@@ -164,7 +181,8 @@ def _wrapped(source: Source, grid: Grid, stated: Statements, wants_channel: bool
 def _has_times(rows: FloatArray, stated: Statements) -> bool:
     if rows.shape[1] == 2 and len(rows) < 9:
         return bool((rows[:, 0] >= 0).all())
-    return _rises(rows[:, 0], stated) or (len(rows) > 8 and _rises(rows[:, -1], stated))
+    first = len(rows) > 2 and _rises(rows[:, 0], stated)
+    return first or (len(rows) > 8 and _rises(rows[:, -1], stated))
 
 
 def _is_side_by_side(rows: FloatArray, wants_channel: bool) -> bool:
@@ -231,9 +249,12 @@ def _columns(
         raise not_acceleration(source, "a spectrum", name_line)
     for index in range(grid.width if grid.width > 1 else 0):
         column = rows[:, index]
+        # The last column that is left must be the acceleration, whatever it looks like.
+        if index == grid.width - 1 and set(roles[:index]) <= {"time", "counter"}:
+            break
         if roles[index] is None and column[0] in (0, 1) and (np.diff(column) == 1).all():
             roles[index] = "counter"
-        elif roles[index] is None and "time" not in roles and roles.count(None) + any(roles) > 1:
+        elif roles[index] is None and "time" not in roles:
             first_of_two = grid.width == 2 and index == 0 and (column >= 0).all()
             if _rises(column, stated) or (first_of_two and not _rises(rows[:, 1], stated)):
                 roles[index] = "time"

@@ -7,9 +7,8 @@ import reprlib
 import numpy as np
 
 from fastrel._checks import count, number
-from fastrel._errors import InputError, warn
+from fastrel._errors import InputError
 from fastrel._files import PathLike
-from fastrel._tables import printable
 from fastrel._units import acceleration_unit
 from fastrel.dynamics._record import MAX_POINTS, Record
 from fastrel.io import _at2, _csmip, _esm, _knet, _plain, _smc
@@ -164,5 +163,4 @@ def _compare_peaks(source: Source, channel: Channel, units: str) -> None:
     stated, found = abs(channel.stated_peak), float(np.abs(channel.values).max())
     # Headers round to three decimals, and may take the peak before resampling.
     if abs(found - stated) > 0.05 * stated + 0.001:
-        message = f"the header gives a peak of {stated:g} {units}, but the data reach {found:g}"
-        warn(printable(f"{source.path}: {message}"))
+        source.warn(f"the header gives a peak of {stated:g} {units}, but the data reach {found:g}")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from fastrel.io._numbers import is_missing, is_number, plain_characters
 from fastrel.io._text import Source
 
+MAX_COLUMNS = 1_000
 SPACES = " "
 """The delimiter that stands for any run of spaces and tabs. None stands for a single column."""
 
@@ -16,6 +17,8 @@ _RULE = re.compile(r"[\s|+:,;]*+[-=_]{3}[-=_\s|+:,;]*")
 _NUMBERED = re.compile(r'\s*"?#[1-9]\d*"?(?:[,;\t]| +[-+.\d])')
 _QUOTED = re.compile(r'"[^"]*"')
 _SPLIT_NUMBER = re.compile(r"([-+]?\d{1,15})(?:,\d+| \d{3})")
+# A number that is no part of a name or a unit, or a row whose cells are all quoted.
+_HAS_VALUE = re.compile(r"(?<![\w/^.])\.?\d|^_(?:\W+_)*$")
 _SAMPLE = 20
 
 
@@ -55,7 +58,7 @@ def find_delimiter(lines: Sequence[str]) -> str | None:
             continue
         line = _QUOTED.sub("_", re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3}\b)", "'", line[:2000]))
         line = plain_characters(line)
-        if sample and not re.search(r"(?<![\w/^.])\.?\d|^_(?:\W+_)*$", line):
+        if sample and not _HAS_VALUE.search(line):
             above = line
             break
         sample.append(line)
@@ -71,7 +74,8 @@ def find_delimiter(lines: Sequence[str]) -> str | None:
         if not all(is_number(word.rstrip("%")) for word in words):
             return ","
         # Every comma could lie within a number, so the header decides.
-        header = above or next((line for line in lines if re.match(r"\W*[^\W\d]", line)), "")
+        titles = (line for line in reversed(lines[:200]) if not _HAS_VALUE.search(line))
+        header = above or next((line for line in titles if re.search(r"[^\W\d]", line)), "")
         commas = header.count(",")
         if re.search(r",\S", header) and all(line.count(",") == commas for line in sample):
             return ","

@@ -18,7 +18,7 @@ _INTEGER_ROWS = re.compile(
 )
 _TEXT_LINES = 11
 # Positions from 0 among the integers and among the reals. The first of each marks "undefined".
-_COMMENT_LINES, _POINTS, _BYTES = 15, 16, 46
+_COMMENT_LINES, _POINTS, _PROBLEM_FLAG, _BYTES = 15, 16, 17, 46
 _RATE, _LARGEST, _SMALLEST = 1, 29, 31
 
 
@@ -53,6 +53,8 @@ def read(source: Source, lines: list[str]) -> list[Channel]:
         values = values[1::2]
     else:
         dt = 1 / stated_number(source, repr(reals[_RATE]), "the sampling rate", after_integers + 1)
+    if integers[_PROBLEM_FLAG] == 1:
+        source.warn("the header flags a problem with this record; read the file's comments")
     extremes = [abs(reals[at]) for at in (_LARGEST, _SMALLEST) if reals[at] != reals[0]]
     component = re.search(r"component *= *(\S+)", "\n".join(lines[:start]))
     return [

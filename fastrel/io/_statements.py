@@ -22,7 +22,7 @@ OTHER_MOTION = r"vel(?:oc\w*)?|disp(?:l\w*)?|(?<!가)속도|변위|(?<!加)速�
 _IS = r'(?:[\s:=,;"]|\b(?:of|is|are)\b)*+'
 _TIME_UNIT = "|".join(sorted(TIME_UNITS, key=len, reverse=True))
 _STEP = re.compile(
-    r"(?:\bdt|\u03b4t|\bdelta[ _]?t|\btime[ _]?(?:step|interval|increment)|"
+    r"(?:\bdt(?!\d)|\u03b4t|\bdelta[ _]?t|\btime[ _]?(?:step|interval|increment)|"
     r"\bsampl\w+[ _](?:interval|period|time)|\bequal\w*[ -]spac\w+(?: intervals?| at)?|"
     r"시간 ?간격|時間(?:刻み|間隔))"
     rf"[ _]*+(?:[(\[]?(?P<before>{_TIME_UNIT})\b[)\]]?)?{_IS}"
@@ -40,7 +40,7 @@ _COUNTS = (
         + _WHOLE
     ),
     re.compile(
-        rf"^\W*{_WHOLE} (?:data )?(?:points|samples|values)\b(?! (?:per|across|a |in |on ))"
+        rf"^\W*{_WHOLE} (?:data )?(?:points|samples|values)\b(?! ?(?:/|per|across|a |in |on ))"
     ),
 )
 _OLD_PEER = re.compile(r"\s*(\S+?)[\s,]+(\S+?)[\s,]+(npts[\s,]+dt|dt[\s,]+npts)\b")
@@ -137,8 +137,10 @@ def _step_and_count(source: Source, text: str, line: int) -> tuple[float | None,
     dt = count = None
     if match := _STEP.search(text):
         dt = number(match["value"].rstrip(","), "the time step")
-        dt *= TIME_UNITS[match["after"] or match["before"] or "s"]
         dt /= number(match["over"] or "1", "the time step")
+        unit = match["after"] or match["before"]
+        # "dt = 20" cannot be in seconds, and does not say what it is in.
+        dt = dt * TIME_UNITS[unit or "s"] if unit or dt < 1 else None
     elif match := _RATE.search(text):
         rate = number(match["value"].rstrip(","), "the sampling rate")
         in_hertz = match["after"] or match["before"]

@@ -14,6 +14,7 @@ from fastrel._files import PathLike
 from fastrel.io._headers import Header, normalised, readings, split_words, units_row
 from fastrel.io._numbers import NumberColumn, decimal_marks, is_missing, is_number
 from fastrel.io._rows import (
+    MAX_COLUMNS,
     SPACES,
     Row,
     counted_by_first_part,
@@ -27,7 +28,6 @@ from fastrel.io._rows import (
 from fastrel.io._text import Source, quoted, read_text
 
 MAX_LINES = 1_000_000
-MAX_COLUMNS = 1_000
 _HEADER_SEARCH = 200
 _SUMMARY = re.compile(
     r"(?:grand |sub)?totals?|sum|mean|average|avg|median|st(?:an)?d(?:ard)?\.? ?(?:dev\w*)?|"
@@ -113,6 +113,7 @@ class TextTable:
         """Return a column's cells."""
         index, column, _ = self._lookup(name)
         cells = [unicodedata.normalize("NFC", cell.strip("\0")) for cell in self._cells[index]]
+        cells = [cell.replace("\xa0", " ") for cell in cells]
         if not column.blanks and "" in cells:
             label = quoted(self._headers[index] or name)
             raise self.error(f"column {label}: a value is missing", row=cells.index(""))
@@ -297,22 +298,29 @@ def _named_header(
 
 
 def _unnamed_header(data: list[Row], delimiter: str | None) -> Row | None:
-    """Return the last row of words above the first row of numbers."""
+    """Return the last row of words above the first row of values."""
     width = len(data[-1].cells)
     filled = len(without_empty_end(data[-1].cells))
     header = None
-    for row in data[:_HEADER_SEARCH]:
-        if _holds_a_value(row) and len(without_empty_end(row.cells)) >= filled:
+    for row, following in zip(
+        data[:_HEADER_SEARCH], [*data[1:_HEADER_SEARCH], data[-1]], strict=True
+    ):
+        if row.cells == [""] and not _holds_a_value(following):
+            continue
+        if _holds_a_value(row) and len(without_empty_end(row.cells)) >= filled * any(row.cells):
             return header
-        if header is None or not (units_row(row.cells) or _is_first_value(row, header)):
-            header = _as_header(row, delimiter, width)
+        if header is not None and (units_row(row.cells) or _is_first_row(row, header, filled)):
+            return header
+        header = _as_header(row, delimiter, width)
     return _as_header(data[0], delimiter, width)
 
 
-def _is_first_value(row: Row, above: Row) -> bool:
-    """In a lone column, a word right below a header is a bad value, not a header below a title."""
-    if len(row.cells) > 1 or row.line != above.line + 1 or readings(row.cells[0])[-1].unit:
+def _is_first_row(row: Row, above: Row, width: int) -> bool:
+    """Words right below a whole header are a bad value, not a header below a title."""
+    if row.line != above.line + 1 or any(readings(cell)[-1].unit for cell in row.cells):
         return False
+    if width > 1:
+        return len(above.cells) >= width and all(above.cells[:width])
     key, unit = readings(above.text)[-1]
     return unit is not None or " " not in key
 

@@ -36,6 +36,9 @@ class Source:
     def error(self, cause: str, line: int | None = None) -> InputError:
         return file_error(self.path, cause, line)
 
+    def warn(self, doubt: str) -> None:
+        warn(printable(f"{self.path}: {doubt}"))
+
     def line_at(self, offset: int) -> int:
         """Return the number of the line that holds a character."""
         return self.text.count("\n", 0, offset) + 1
@@ -43,12 +46,7 @@ class Source:
     def warn_if_guessed(self, used: str) -> None:
         """Warn when text that the caller is about to use depends on a guessed code page."""
         if self.guess and not used.isascii():
-            warn(
-                printable(
-                    f"{self.path} does not say its encoding and was read as {self.guess}; "
-                    "if names look wrong, save it as UTF-8"
-                )
-            )
+            self.warn(f"read as {self.guess}, a guess; if names look wrong, save it as UTF-8")
 
 
 def read_text(path: PathLike, *, max_bytes: int = 50 * MEGABYTE) -> Source:

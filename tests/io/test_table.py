@@ -132,6 +132,8 @@ def test_a_lone_text_column_keeps_its_spaces(read):
         "Column tests of 1998\n\n강도 (kN)\n5471.5\n\n7823\n5326\n",
         "load\nkN\n5471.5\n7823\n5326\n",
         "no,specimen,load\n1,A,5471.5\n2,B,7823\n3,C,5326\n",
+        'Test report\n""\nstrength\n5471.5\n7823\n5326\n',
+        "specimen,load\n-,-\nA,5471.5\nB,7823\nC,5326\n",
         "A,5471.5\nB,7823\nC,5326\n",
         "age,value\n28,5471.5\n29,7823\n31,5326\n",
         "5471.5, 7823, 5326\n",
@@ -152,6 +154,9 @@ def test_a_single_list_of_numbers(values, text):
         ("load\nbroken\n7823\n5326\n", "line 2: .*not a number"),
         ("load\n5471\n#N/A\n5326\n", "line 3: .*#N/A"),
         ('load\n5471\n""\n5326\n', "line 3: .*missing"),
+        ("specimen,load\nA,broken\nB,7823\nC,5326\n", "line 2: .*not a number"),
+        ("specimen,load\nA,\nB,7823\nC,5326\n", "line 2: .*missing"),
+        ('""\n7823\n5326\n', "line 1: .*missing"),
         ("age,load\n28,5471\n30,7823\n", "no column 'value'.*'age', 'load'"),
     ],
 )

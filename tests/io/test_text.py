@@ -42,6 +42,16 @@ def test_a_few_words_identify_a_code_page(file, encoding, words):
     assert (source.text, source.guess) == (f"{words}\n1,2\n", None)
 
 
+def test_chinese_is_not_silently_taken_for_korean(file):
+    file.write_bytes("测点 地基 加固\n".encode("gbk"))
+    assert read_text(file).guess is not None
+
+
+def test_a_stray_byte_in_utf8(file):
+    file.write_bytes("Düzce, Gölcük, Bol".encode() + b"\xfa\n")
+    assert read_text(file).text == "Düzce, Gölcük, Bolú\n"
+
+
 def test_a_guessed_code_page_warns_only_if_its_text_is_used(file):
     words = "Землетрясение в Спитаке, запись на станции Гукасян"
     file.write_bytes(f"# {words}\nmean = 1.5\n".encode("cp1251"))
