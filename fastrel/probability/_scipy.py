@@ -114,7 +114,7 @@ def from_scipy(value: Any, name: str) -> Distribution:
         return _from_frozen(value)
     if isinstance(value, getattr(stats, "Normal", ())):
         return Normal(mean=float(value.mu), std=float(value.sigma))
-    return Wrapped(copy.copy(value), str(value))  # a copy, since its parameters can be set
+    return Wrapped(copy.copy(value), " ".join(str(value).split()))  # its parameters can be set
 
 
 def _from_frozen(value: Any) -> Distribution:

@@ -69,6 +69,10 @@ class Gamma(Family, LibraryDistribution):
         function = _special().gammainccinv if side > 0 else _special().gammaincinv
         return self.scale * function(self.shape, p)
 
+    def _is_sound(self, side: int) -> bool:
+        # SciPy cuts its series short here, and its inverse repeats the error, so no probe sees it.
+        return (side > 0 or self.shape < 1e5) and super()._is_sound(side)
+
     def _logpdf(self, x: FloatArray) -> FloatArray:
         z = x / self.scale
         constant = math.lgamma(self.shape) + math.log(self.scale)

@@ -4,13 +4,16 @@ Many such functions form an upper tail as ``1 - cdf``, or stop iterating too ear
 therefore probed once, and one that fails is integrated from the density instead.
 """
 
+import contextlib
 import functools
 import math
+import threading
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastrel._checks import FloatArray
 from fastrel.probability import _standard
@@ -20,6 +23,14 @@ _TAIL_START = 4.5  # here 1 - cdf still has ten digits
 _PROBES = np.array([5.0, 6.0, 7.0, 8.0, 10.0, 13.0, 17.0, 21.0, 25.0, 30.0, 34.0, 37.0])
 _LOG_NEGLIGIBLE = -730.0
 _LOG_SUBNORMAL = -705.0  # a density below this has lost digits before its logarithm is taken
+_FILTERS = threading.RLock()
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """Hide the library's complaints about our probes. Filters are global, so threads take turns."""
+    with _FILTERS, warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        yield
 
 
 @functools.cache
@@ -60,51 +71,71 @@ class LibraryDistribution(Distribution):
         return {side: float(self._inverse_tail(p, side)[0]) for side in (-1, 1)}
 
     @functools.cached_property
-    def _mended(self) -> dict[int, "_IntegratedTail | None"]:
+    def _soundness(self) -> dict[int, bool]:
+        return {}
+
+    @functools.cached_property
+    def _tables(self) -> dict[int, "_IntegratedTail | None"]:
         return {}
 
     def _from_standard(self, u: FloatArray) -> FloatArray:
         x = np.full_like(u, np.nan)
         for side, chosen in ((-1, u <= 0), (1, u > 0)):
             far = side * u > _TAIL_START
-            if far.any() and (tail := self._integrated_tail(side)):
-                x[far] = tail.quantile(_standard.log_ndtr(-side * u[far]))
+            if far.any():
+                x[far] = self._far_quantile(side * u[far], side)
                 chosen &= ~far
             if chosen.any():
                 x[chosen] = self._inverse_tail(_standard.ndtr(-side * u[chosen]), side)
             x[side * u == np.inf] = self.support[side > 0]
         return np.clip(x, *self.support)
 
+    def _far_quantile(self, depth: FloatArray, side: int) -> FloatArray:
+        p = _standard.ndtr(-depth)
+        if not self._is_sound(side) and (table := self._table(side)):
+            return table.quantile(_standard.log_ndtr(-depth))
+        x = self._inverse_tail(p, side)
+        # An inverse that passed the probes may still fail between them.
+        wrong = ~self._agrees(x, p, side) & np.isfinite(depth)
+        if wrong.any() and (table := self._table(side)):
+            x[wrong] = table.quantile(_standard.log_ndtr(-depth[wrong]))
+        return x
+
     def _to_standard(self, x: FloatArray) -> FloatArray:
         u = np.full_like(x, np.nan)
         for side, chosen in ((-1, x <= self._median), (1, x > self._median)):
             far = side * x > side * self._tail_starts[side]
-            if far.any() and (tail := self._integrated_tail(side)):
-                u[far] = -side * _standard.ndtri_exp(tail.log_probability(x[far]))
+            if far.any() and not self._is_sound(side) and (table := self._table(side)):
+                u[far] = -side * _standard.ndtri_exp(table.log_probability(x[far]))
                 chosen &= ~far
             if chosen.any():
                 u[chosen] = -side * _standard.ndtri(np.clip(self._tail(x[chosen], side), 0, 1))
         return u
 
-    def _integrated_tail(self, side: int) -> "_IntegratedTail | None":
-        """Return the tail that replaces the library's, if it needs and has a replacement."""
-        if side not in self._mended:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the library's complaints about our probes
-                self._mended[side] = None if self._is_sound(side) else self._integrate(side)
-        return self._mended[side]
+    def _agrees(self, x: FloatArray, p: FloatArray, side: int) -> NDArray[np.bool_]:
+        """Whether the library puts p beyond x, as far as the rounding of x allows."""
+        slack = side * 4 * np.abs(np.spacing(x))
+        inner = self._tail(np.clip(x - slack, *self.support), side)
+        outer = self._tail(np.clip(x + slack, *self.support), side)
+        return (inner >= p * (1 - 1e-9)) & (outer <= p * (1 + 1e-9))
 
     def _is_sound(self, side: int) -> bool:
-        """Whether the tail and its inverse undo each other, as far as rounding of x allows."""
-        p = _standard.ndtr(-_PROBES)
-        try:
-            x = self._inverse_tail(p, side)
-            slack = side * 4 * np.abs(np.spacing(x))
-            inner = self._tail(np.clip(x - slack, *self.support), side)
-            outer = self._tail(np.clip(x + slack, *self.support), side)
-        except (ArithmeticError, ValueError, RuntimeError):
-            return False
-        return bool(np.all((inner >= p * (1 - 1e-9)) & (outer <= p * (1 + 1e-9))))
+        """Whether the library's tail and its inverse undo each other at the probes."""
+        if side not in self._soundness:
+            p = _standard.ndtr(-_PROBES)
+            try:
+                with _quietly():
+                    sound = bool(self._agrees(self._inverse_tail(p, side), p, side).all())
+            except (ArithmeticError, ValueError, RuntimeError):
+                sound = False
+            self._soundness[side] = sound
+        return self._soundness[side]
+
+    def _table(self, side: int) -> "_IntegratedTail | None":
+        if side not in self._tables:
+            with _quietly():
+                self._tables[side] = self._integrate(side)
+        return self._tables[side]
 
     def _integrate(self, side: int) -> "_IntegratedTail | None":
         start = self._tail_starts[side]
