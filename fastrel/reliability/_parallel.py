@@ -45,7 +45,7 @@ def parallel_probability(
     Parameters
     ----------
     betas, correlation, n, target_cov, max_samples, rng, threads, progress
-        As in `series_probability`.
+        As in `series_probability`, but ``max_samples`` is 10^7 by default.
 
     Returns
     -------
@@ -95,5 +95,5 @@ def estimate_intersection(betas: FloatArray, factor: FloatArray, sampling: Sampl
         log_weights = event.kernel.sample(stream.uniform(event.rank, block), rows)
         return np.array([log_mean_exp(log_weights)]), shares
 
-    estimate = sample_groups(draw, sampling, groups=1, points=rows * LANES)
+    estimate = sample_groups(draw, sampling, groups=1, points=rows * LANES, clusters=rows * LANES)
     return dataclasses.replace(estimate, warnings=event.warnings + estimate.warnings)

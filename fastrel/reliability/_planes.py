@@ -29,6 +29,7 @@ _ROUNDING_COV = 1e-12
 _LEAST_VARIANCE = 1e-11  # a component with less of its own is a combination of others
 _INDEFINITE = 1e-7
 _SURVIVAL_POINTS = 10**5
+_HOPELESS_POINTS = 10**6
 
 
 class PlanesResult(SampledResult):
@@ -64,9 +65,10 @@ class Sampling:
         rng: RngLike,
         threads: int | None,
         progress: bool | None,
+        default_max: int = 10**7,
     ) -> "Sampling":
         budget = Budget.from_options(
-            n, target_cov, max_samples, default_cov=0.01, default_max=10**8
+            n, target_cov, max_samples, default_cov=0.01, default_max=default_max
         )
         shown = None if progress is None else flag("progress", progress)
         return cls(budget, Stream(seed_from(rng)), thread_count(threads), shown)
@@ -109,21 +111,22 @@ def sample_groups(
     *,
     groups: int,
     points: int,
+    clusters: int,
     log_largest: float | None = None,
 ) -> Estimate:
     """Average independent groups of ``points`` dependent points until the budget ends.
 
     ``draw(block)`` returns the log estimates of its ``groups`` groups, and an array to add up as
-    the shares. ``log_largest``, the most that a point can score, is for groups whose points share
-    one draw: there a rare outcome may also strike a whole group at once.
+    the shares. A group has ``clusters`` sets of points that a rare outcome strikes together.
+    ``log_largest`` is the most that one point can score, if that is far above the mean.
     """
     budget, tally, sums = sampling.budget, Tally(), np.zeros(())
 
     def error() -> float:
         # An outcome rarer than one in all the points leaves no scatter, yet moves the mean.
-        unseen = 1 / (tally.n * points)
+        unseen = 1 / (tally.n * clusters)
         if log_largest is not None:
-            unseen = max(unseen * math.exp(log_largest - tally.log_mean), 1 / tally.n)
+            unseen = max(unseen, math.exp(log_largest - tally.log_mean) / (tally.n * points))
         return math.hypot(tally.cov, unseen, _ROUNDING_COV)
 
     def is_met() -> bool:
@@ -133,7 +136,7 @@ def sample_groups(
     def collect(part: tuple[FloatArray, FloatArray]) -> bool:
         nonlocal tally, sums
         tally, sums = tally.merged(Tally.of_log_weights(part[0])), sums + part[1]
-        return is_met()
+        return is_met() or (not tally.hits and tally.n * points >= _HOPELESS_POINTS)
 
     run_blocks(
         draw,

@@ -80,7 +80,7 @@ def series_probability(
     >>> round(result.pf, 4)
     0.0026
     """
-    sampling = Sampling.from_options(n, target_cov, max_samples, rng, threads, progress)
+    sampling = Sampling.from_options(n, target_cov, max_samples, rng, threads, progress, 10**8)
     indices, matrix = read_planes(betas, correlation)
     estimate = estimate_union(indices, factorise(matrix), sampling, matrix)
     return announce(PlanesResult(**estimate.fields("series", sampling)))
@@ -96,7 +96,7 @@ def series_of_planes(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> PlanesResult:
-    """As ``series_probability``, without checks or warnings. Unit ``alphas`` save a factorisation."""
+    """As ``series_probability``, unchecked and silent. Unit ``alphas`` save a factorisation."""
     if alphas is None:
         assert correlation is not None
         alphas = factorise(correlation)
@@ -185,7 +185,7 @@ def _sample_union(
         return np.log(means) + log_sum, sums
 
     estimate = sample_groups(
-        draw, sampling, groups=rows * LANES, points=points, log_largest=log_sum
+        draw, sampling, groups=rows * LANES, points=points, clusters=1, log_largest=log_sum
     )
     # An event that was seldom or never chosen borrows the mean score of all.
     scores, counts = estimate.shares
