@@ -1,0 +1,287 @@
+"""First-order reliability of a system: FORM on each component, then the system of their planes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastrel._checks import FloatArray, flag
+from fastrel._errors import ConvergenceError, InputError
+from fastrel._results import announce
+from fastrel._tables import Table, format_cell
+from fastrel.limit_state._evaluator import Evaluator
+from fastrel.limit_state._problem import Problem, check_problem
+from fastrel.limit_state._system import System
+from fastrel.probability._streams import RngLike
+from fastrel.reliability._cut_set import joint_multipliers
+from fastrel.reliability._form import FormResult, run_form
+from fastrel.reliability._gates import Gate, Node, simplified
+from fastrel.reliability._nested import estimate_system
+from fastrel.reliability._planes import PlanesResult, Sampling, check_count
+from fastrel.reliability._system_bounds import system_bounds
+
+MAX_PLACES = 100_000  # components counted at every place where they occur
+
+_SEARCH_COV = 1e-6  # what the tolerance of the design-point searches leaves in pf
+_DOUBTFUL_SHIFT = math.log(1.5)  # of log pf, from one plane's distance to its surface
+_MINOR_SHARE = 1e-4
+_MOST_DOUBTS = 5
+
+
+class SystemFormResult(PlanesResult):
+    """A system's probability of failure, with each component replaced by its tangent plane.
+
+    ``cov`` and ``interval`` describe the sampling of the planes. Neither they nor the bounds cover
+    the error of the linearisation; ``warnings`` says when that looks large.
+
+    Attributes
+    ----------
+    components : tuple of FormResult
+        One for each distinct component, in order of first appearance.
+    labels : tuple of str
+        Their names.
+    correlation : ndarray
+        Of the planes, ``alpha_i . alpha_j``.
+    shares : ndarray
+        Each component's part of pf, summing to 1: every failure of the system is split equally
+        among the components that take part in it.
+    simple_bounds : tuple of float
+        From the components' probabilities alone, whatever their dependence.
+    bounds : tuple of float
+        Narrowed by the joint probabilities of pairs. For a series system these are Ditlevsen's.
+    n_evaluations, n_samples : int
+        Evaluations of the components' limit states, and points sampled on their planes.
+    """
+
+    components: tuple[FormResult, ...]
+    labels: tuple[str, ...]
+    correlation: FloatArray
+    simple_bounds: tuple[float, float]
+    bounds: tuple[float, float]
+    n_samples: int
+
+    def _title(self) -> str:
+        return "Probability of failure (system FORM)"
+
+    def _rows(self) -> list[tuple[str, Any]]:
+        *first, seed = super()._rows()
+        spans = (("bounds", self.bounds), ("simple bounds", self.simple_bounds))
+        return [
+            *first,
+            *((name, " to ".join(map(format_cell, ends))) for name, ends in spans),
+            seed,
+        ]
+
+    def _tables(self) -> list[Table]:
+        order = np.argsort(-self.shares, kind="stable")
+        rows = [
+            (
+                self.labels[i],
+                self.components[i].beta,
+                self.components[i].pf,
+                f"{self.shares[i]:.1%}",
+            )
+            for i in order
+        ]
+        return [Table(rows, ("component", "beta", "pf", "share"))]
+
+
+def system_form(
+    problem: Problem,
+    *,
+    n: int | None = None,
+    target_cov: float | None = None,
+    max_samples: int | None = None,
+    rng: RngLike = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    search: bool | None = None,
+) -> SystemFormResult:
+    """Return the first-order probability of failure of a system.
+
+    FORM replaces component i by the plane ``beta_i + alpha_i . u = 0``. The planes have the
+    correlation ``alpha_i . alpha_j``, and the probability that they fail the system is sampled
+    without evaluating a limit state again and without enumerating subsets.
+
+    Parameters
+    ----------
+    problem : Problem
+        Whose limit state is any nesting of `series`, `parallel` and `k_of_n`. A component may occur
+        in several places.
+    n, target_cov, max_samples, rng, threads, progress
+        For the sampling of the planes, as in `series_probability`; ``max_samples`` is 10^7 by
+        default.
+    search : bool, optional
+        Whether each component's FORM looks for other design points, as in `form`.
+
+    Returns
+    -------
+    SystemFormResult
+
+    Warns
+    -----
+    FastrelWarning
+        When FORM doubts a component that matters, or when a surface is far from its plane where
+        several components fail together.
+
+    References
+    ----------
+    .. [1] Hohenbichler, M. and Rackwitz, R. (1983). First-order concepts in system reliability.
+       Structural Safety 1(3), 177-188.
+    .. [2] Ditlevsen, O. (1979). Narrow reliability bounds for structural systems. Journal of
+       Structural Mechanics 7(4), 453-472.
+
+    Examples
+    --------
+    >>> import fastrel as fr
+    >>> unit = fr.Normal(mean=0, std=1)
+    >>> system = fr.series("3 - a", fr.parallel("2 - b", "2 - c"))
+    >>> result = fr.system_form(fr.Problem(system, {"a": unit, "b": unit, "c": unit}), rng=1)
+    >>> round(result.beta, 2), result.shares.round(1).tolist()
+    (2.9, [0.7, 0.1, 0.1])
+    """
+    system = check_problem(problem).system
+    if system is None:
+        raise InputError(
+            "system_form needs a limit state built with series, parallel or k_of_n; "
+            "use form for a single one"
+        )
+    sampling = Sampling.from_options(n, target_cov, max_samples, rng, threads, progress)
+    search = None if search is None else flag("search", search)
+    logic = _Logic(system)
+    labels = tuple(logic.labels)
+    evaluators = [problem.with_limit_state(g).evaluator(progress) for g in logic.limit_states]
+    components = tuple(
+        _linearise(evaluator, label, search)
+        for evaluator, label in zip(evaluators, labels, strict=True)
+    )
+    betas = np.array([component.beta for component in components])
+    alphas = np.array([component.alphas[0] for component in components])
+    alphas /= np.linalg.norm(alphas, axis=1, keepdims=True)
+    correlation = np.clip(alphas @ alphas.T, -1.0, 1.0)
+    np.fill_diagonal(correlation, 1.0)
+
+    # Only the span of the alphas matters, and a triangular basis of it is cheapest to sample.
+    factor = np.ascontiguousarray(np.linalg.qr(alphas.T, mode="r").T)
+    estimate, cuts = estimate_system(logic.root, betas, factor, sampling)
+    bounds = system_bounds(logic.root, betas, correlation)
+    if estimate.log_survival is None and estimate.log_pf > -700 and bounds[1] > 0:
+        # The bounds are certain, so an estimate outside them is improved by moving it in.
+        pf = min(max(math.exp(estimate.log_pf), bounds[0]), bounds[1])
+        estimate = replace(estimate, log_pf=math.log(pf))
+    fields = replace(estimate, cov=max(estimate.cov, _SEARCH_COV)).fields("system_form", sampling)
+
+    doubts = _component_doubts(components, labels, fields["shares"], fields["pf"])
+    doubts += _corner_doubts(cuts, betas, alphas, evaluators, labels)
+    if estimate.log_pf == -math.inf and not estimate.points:
+        doubts.append(
+            "the tangent planes cannot fail the system, but curved surfaces might; "
+            "check with subset_simulation"
+        )
+    fields["warnings"] += tuple(doubts)
+    fields["n_evaluations"] = sum(evaluator.n_evaluations for evaluator in evaluators)
+    return announce(
+        SystemFormResult(
+            **fields,
+            components=components,
+            labels=labels,
+            correlation=correlation,
+            simple_bounds=system_bounds(logic.root, betas),
+            bounds=bounds,
+            n_samples=estimate.points,
+        )
+    )
+
+
+class _Logic:
+    """A system as gates over its distinct components."""
+
+    def __init__(self, system: System) -> None:
+        self.limit_states: list[Any] = []
+        self.labels: dict[str, None] = {}
+        self._numbers: dict[str | int, int] = {}
+        self._places = 0
+        self.root = simplified(self._gate(system, ""))
+        check_count(len(self.limit_states))
+
+    def _gate(self, system: System, path: str) -> Gate:
+        self._places += len(system.components)
+        if self._places > MAX_PLACES:
+            raise InputError(f"a system's components may occur in at most {MAX_PLACES:,} places")
+        parts = zip(system.components, system.labels, strict=True)
+        return Gate(system.k, tuple(self._node(part, label, path) for part, label in parts))
+
+    def _node(self, part: Any, label: str, path: str) -> Node:
+        if isinstance(part, System):
+            return self._gate(part, f"{path}{label}/")
+        key = part if isinstance(part, str) else id(part)
+        if key not in self._numbers:
+            self._numbers[key] = len(self.limit_states)
+            self.limit_states.append(part)
+            label = path + label if label in self.labels else label
+            while label in self.labels:
+                label += f" ({len(self.limit_states)})"
+            self.labels[label] = None
+        return self._numbers[key]
+
+
+def _linearise(evaluator: Evaluator, label: str, search: bool | None) -> FormResult:
+    try:
+        return run_form(evaluator, search=search)
+    except ConvergenceError as error:
+        raise ConvergenceError(f"component {label!r}: {error}", error.partial) from error
+
+
+def _component_doubts(
+    components: Sequence[FormResult], labels: Sequence[str], shares: FloatArray, pf: float
+) -> list[str]:
+    """Pass on FORM's doubts, except about components far too unlikely to matter."""
+    doubtful = [
+        i
+        for i in np.argsort(-shares, kind="stable")
+        if components[i].warnings and (components[i].pf >= _MINOR_SHARE * pf or shares[i] > 0.01)
+    ]
+    doubts = [
+        f"component {labels[i]!r}: {text}"
+        for i in doubtful[:_MOST_DOUBTS]
+        for text in components[i].warnings
+    ]
+    if len(doubtful) > _MOST_DOUBTS:
+        doubts.append(f"{len(doubtful) - _MOST_DOUBTS} more components have doubts of their own")
+    return doubts
+
+
+def _corner_doubts(
+    cuts: Sequence[Sequence[int]],
+    betas: FloatArray,
+    alphas: FloatArray,
+    evaluators: Sequence[Evaluator],
+    labels: Sequence[str],
+) -> list[str]:
+    """Test the surfaces at the likeliest point where a cut set's planes all fail.
+
+    That corner can be far from the design points at which the planes were fitted. Only the sign of
+    g is used, so its scale does not matter. Moving a plane by d changes log pf by about d times its
+    multiplier, and the errors of a corner's planes add up.
+    """
+    astray: dict[str, None] = {}
+    for cut in (list(cut) for cut in cuts if len(cut) > 1):
+        multipliers = joint_multipliers(betas[cut], -alphas[cut])
+        if multipliers is None:
+            continue
+        corner = -multipliers @ alphas[cut]
+        shift = _DOUBTFUL_SHIFT / max(multipliers.sum(), 1.0)
+        for i, multiplier in zip(cut, multipliers, strict=True):
+            sides = np.array([-1.0, 1.0] if multiplier > 0 else [-1.0])
+            g = evaluators[i](corner + shift * sides[:, None] * alphas[i], strict=False)
+            if not (sides * g >= 0).all():
+                astray[repr(labels[i])] = None
+    if not astray:
+        return []
+    names = ", ".join(list(astray)[:_MOST_DOUBTS]) + (", ..." if len(astray) > _MOST_DOUBTS else "")
+    return [
+        f"where components fail together, the surface of {names} is far from its tangent plane, "
+        "so pf may be off by a factor of 1.5 or more; check with importance_sampling"
+    ]
