@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -23,6 +23,9 @@ _MOST_VALUES_IN_A_BATCH = 1 << 20
 
 class BudgetError(ConvergenceError):
     """The next batch would pass ``max_evaluations``."""
+
+    def __init__(self, message: str = "max_evaluations is used up", partial: Any = None) -> None:
+        super().__init__(message, partial)
 
 
 class Evaluator:

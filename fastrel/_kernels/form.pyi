@@ -1,0 +1,53 @@
+import enum
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastrel._checks import FloatArray
+from fastrel._kernels.tape import Tape
+
+class Shape(enum.IntEnum):
+    SMOOTH = 0
+    CORNER = 1
+    JUMP = 2
+
+class Surface:
+    evaluations: int
+    def __init__(self, source: Any, n: int) -> None: ...
+
+class TapeSurface(Surface):
+    def __init__(
+        self, tape: Tape, limit: float = ..., exhausted: Callable[[], Exception] | None = None
+    ) -> None: ...
+    def physical(self, u: FloatArray) -> list[float]: ...
+
+class Search:
+    sign: float
+    count: int
+    iterations: int
+    troubled: bool
+    undefined_radius: float
+    unsettled_radius: float
+    def __init__(
+        self,
+        surface: Surface,
+        tolerance: float,
+        directions: FloatArray,
+        fallback: Callable[[Search, FloatArray], tuple[FloatArray, FloatArray, int] | None] | None,
+    ) -> None: ...
+    def start(self) -> bool: ...
+    def start_at(self, point: FloatArray) -> None: ...
+    def follow_branches(self) -> None: ...
+    def look_around(self, thorough: bool) -> None: ...
+    def examine(self, mixing: FloatArray | None, sides: int, spacing: float) -> None: ...
+    def found(self) -> tuple[list[float], FloatArray, list[int], list[float]]: ...
+    def undefined_point(self) -> FloatArray: ...
+    def last_point(self) -> FloatArray: ...
+    def values(self, points: FloatArray) -> tuple[FloatArray, NDArray[np.bool_]]: ...
+    def slope(self, point: FloatArray, f: float) -> tuple[float, FloatArray]: ...
+    def boundary(
+        self, near: FloatArray, f_near: float, far: FloatArray, f_far: float, tolerance: float
+    ) -> FloatArray | None: ...
+    def sweep(self, parameters: FloatArray, seeds: FloatArray, out: FloatArray) -> None: ...
