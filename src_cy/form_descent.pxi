@@ -51,7 +51,8 @@ cdef class Descent(Line):
         """Move u onto the surface by Newton steps, each followed along its line."""
         cdef int k, gambles = 0
         cdef double length, f, t
-        for _ in range(30):
+        cdef Py_ssize_t allowed = 4 + (2 * self.n if isinstance(self.surface, TapeSurface) else 0)
+        for _ in range(20 + 2 * allowed):
             if not isfinite(self.f_u):
                 return False
             self.rate = self.normal_at(self.u, self.f_u, self.normal)
@@ -74,9 +75,9 @@ cdef class Descent(Line):
             else:
                 # In the fold between two branches, only a step that raises f leads on.
                 gambles += 1
-                if gambles > 4:
+                if gambles > allowed:
                     return False
-                t = length
+                t = 1.1 * length
                 f = self.along(self.u, t, self.normal)
             self.advance(t, self.normal, f)
         return False
@@ -220,14 +221,20 @@ cdef class Descent(Line):
         """Take the last small step, and check that g changes sign there at the expected rate."""
         cdef double[2] f
         cdef Py_ssize_t n = self.n
-        cdef double half = max(self.tolerance, 1e-5), slope
-        move(self.trial, self.foot, min(1.0, 3 * half / (norm(self.step, n) + 1e-300)), self.step, n)
-        move(self.pair, self.trial, -half, self.normal, n)
-        move(self.pair + n, self.trial, half, self.normal, n)
-        self.at_many(self.pair, 2, f)
-        slope = (f[0] - f[1]) / (2.0 * half)
-        if self.beyond(f[0]) or not self.beyond(f[1]) or not 0.8 < slope / self.rate < 1.25:
-            return False
-        move(self.u, self.pair, f[0] / slope, self.normal, n)
-        self.f_u, self.rate = 0.0, slope
-        return True
+        cdef double slope, last = 3.0 * self.tolerance / (norm(self.step, n) + 1e-300)
+        # A loose tolerance means a noisy g, whose slope shows only over a longer way.
+        cdef double half = max(self.tolerance * (1.0 if self.tolerance > 0.01 else 0.25), 1e-5)
+        move(self.trial, self.foot, min(1.0, last), self.step, n)
+        for _ in range(2):
+            move(self.pair, self.trial, -half, self.normal, n)
+            move(self.pair + n, self.trial, half, self.normal, n)
+            self.at_many(self.pair, 2, f)
+            slope = (f[0] - f[1]) / (2.0 * half)
+            if not 0.8 < slope / self.rate < 1.25:
+                return False
+            move(self.trial, self.pair, f[0] / slope, self.normal, n)
+            if self.beyond(f[1]) and not self.beyond(f[0]):
+                copy(self.u, self.trial, n)
+                self.f_u, self.rate = 0.0, slope
+                return True
+        return False

@@ -29,6 +29,8 @@ def find_corner(
     anchor, f_anchor, depth = _anchor(search, u, costly)
     if anchor is None:
         return None
+    if f_origin == 0 and u @ u < 1e-6:
+        return origin, anchor / np.linalg.norm(anchor), Shape.CORNER
     points, normals = np.empty((0, n)), np.empty((0, n))
     best, trial, caution, promise, active = None, 0.99 * u, 1.0, np.inf, normals
     for _ in range(20 + 4 * n if costly else min(80 + 20 * n, 1000)):
@@ -74,6 +76,29 @@ def find_corner(
     return best, normal, Shape.SMOOTH if smooth else Shape.CORNER
 
 
+def enter_corner(search: Search, n: int) -> FloatArray | None:
+    """Return a point beyond the surface, by stepping just past every tangent plane so far.
+
+    This finds the narrow failure domain of a large parallel system, which probes miss.
+    """
+    point, normals, offsets = np.zeros(n), np.empty((0, n)), np.empty(0)
+    for attempt in range(10 + 3 * n):
+        point = point + 0.005 * Stream(2).normal(n, attempt)  # differences fail where branches tie
+        (f,), (beyond,) = search.values(point[None])
+        if beyond:
+            return point
+        rate, normal = search.slope(point, f)
+        if not (rate and np.isfinite(f)):
+            break
+        normals = np.vstack([normals, normal])[-2 * n :]
+        offsets = np.append(offsets, normal @ point + f / rate + 0.05)[-2 * n :]
+        with np.errstate(all="ignore"):
+            point = _step(np.zeros(n), normals, -offsets, 1.0)[0]
+        if not np.linalg.norm(point) < 38:
+            break
+    return None
+
+
 def _step(
     u: FloatArray, normals: FloatArray, slack: FloatArray, caution: float
 ) -> tuple[FloatArray, FloatArray]:
@@ -115,10 +140,14 @@ def _normal(
     (f, f_inside), _ = search.values(np.array([point, point + 1e-7 * inward]))
     rate, normal = search.slope(point, f)
     expected = 1e-7 * rate * (normal @ inward) if rate else 0.0
-    if expected > 0 and f < 0.03 * expected and (costly or abs(f_inside / expected + 1) < 0.05):
+    if expected > 0 and f < 0.03 * expected and abs(f_inside / expected + 1) < 0.05:
         return normal
     if costly:
-        return None
+        # The stencil may have crossed into a plateau; if so, one from farther back will do.
+        back = point - 1e-4 * inward
+        (f,), _ = search.values(back[None])
+        rate, normal = search.slope(back, f)
+        return normal if 0 < f < 2e-4 * rate else None
     tangents = np.linalg.svd(inward[None])[2][1:]
     normal, spacing = inward.copy(), 1e-6
     for tangent in tangents:

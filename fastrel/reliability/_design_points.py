@@ -12,7 +12,7 @@ from fastrel._errors import ConvergenceError, EvaluationError, InputError
 from fastrel._kernels.form import Search, Shape, Surface, TapeSurface
 from fastrel.limit_state._evaluator import BudgetError, Evaluator
 from fastrel.probability._streams import Stream
-from fastrel.reliability._corner import find_corner
+from fastrel.reliability._corner import enter_corner, find_corner
 from fastrel.reliability._differences import Differences
 
 MAX_VARIABLES = 5_000
@@ -32,9 +32,16 @@ class Found(NamedTuple):
     factors: list[float]
     physical: list[float]  # of the nearest
     iterations: int
+    step: float  # of the differences
     effort: str
     notes: list[str]
     undefined: FloatArray | None  # a point nearer than all of them at which g is NaN
+
+
+class NoSurface(ConvergenceError):
+    """g had the one ``sign`` wherever the search went."""
+
+    sign = 1.0
 
 
 class _Noisy(Exception):
@@ -129,6 +136,8 @@ class _Hunt:
                 search.follow_branches()
             if effort != "local" or not search.count:
                 search.look_around(thorough)
+            if not search.count and (inside := enter_corner(search, n)) is not None:
+                search.start_at(inside)
             if effort != "local":
                 self._examine(thorough)
         except BudgetError:
@@ -180,7 +189,7 @@ class _Hunt:
         if not radii or search.unsettled_radius < radii[0] - 0.01:
             if search.undefined_radius < min(_RELEVANT_RADIUS, search.unsettled_radius + 0.5):
                 evaluator.fail_at(search.undefined_point())
-            raise ConvergenceError(_why_nothing(search), self._partial())
+            raise _no_answer(search, self._partial())
         if isinstance(self._surface, TapeSurface):
             physical = self._surface.physical(points[0])
         else:
@@ -188,21 +197,31 @@ class _Hunt:
         undefined = search.undefined_point() if search.undefined_radius < radii[0] else None
         return Found(
             *(search.sign, radii, points, normals, shapes, factors, physical),
-            *(search.iterations, effort, notes, undefined),
+            *(
+                search.iterations,
+                self._differences.step if self._differences else 0.0,
+                effort,
+                notes,
+                undefined,
+            ),
         )
 
 
-def _why_nothing(search: Search) -> str:
+def _no_answer(search: Search, partial: dict[str, float]) -> ConvergenceError:
     if search.unsettled_radius < math.inf:
-        return (
+        return ConvergenceError(
             f"FORM reached g = 0 at a distance of {search.unsettled_radius:.4g} from the origin, "
-            "but no design point there; use subset_simulation or monte_carlo"
+            "but no design point there; use subset_simulation or monte_carlo",
+            partial,
         )
-    never = "fail" if search.sign > 0 else "be safe"
-    return (
+    error = NoSurface(
         "FORM found no point where g changes sign within 38 standard deviations of the medians; "
-        f"the structure may never {never}, or only in a region too small for the search"
+        f"the structure may never {'fail' if search.sign > 0 else 'be safe'}, or only in a region "
+        "too small for the search",
+        partial,
     )
+    error.sign = search.sign
+    return error
 
 
 def _fallback(

@@ -124,13 +124,14 @@ def run_form(
     )
     beta = found.sign * found.radii[0] + 0.0
     alphas = found.normals * -found.sign
+    doubts = tuple(_doubts(problem, found))
     return FormResult(
         pf=core.ndtr(-beta),
         beta=beta,
         method="form",
         n_evaluations=evaluator.n_evaluations - before,
         converged=True,
-        warnings=(*_doubts(problem, found), *evaluator.warnings()),
+        warnings=(*doubts, *_curvature_doubt(found), *evaluator.warnings()),
         design_point=dict(zip(problem.names, found.physical, strict=True)),
         alpha=dict(zip(problem.names, alphas[0].tolist(), strict=True)),
         standard_points=found.points,
@@ -143,6 +144,8 @@ def run_form(
         path=evaluator.path,
         reason=evaluator.reason,
         _space=problem.space,
+        _step=found.step,
+        _lasting_doubts=doubts,
     )
 
 
@@ -175,37 +178,26 @@ def _standard_start(problem: Problem, start: Any) -> FloatArray:
     return problem.to_standard(array("start", [point[name] for name in problem.names]))
 
 
-def others_share(radii: list[float]) -> float:
-    """The first-order probabilities of the other design points, relative to the nearest's."""
-    nearest = core.ndtr(-radii[0])
-    return sum(core.ndtr(-radius) for radius in radii[1:]) / nearest if nearest else 0.0
-
-
 def _doubts(problem: Problem, found: Found) -> list[str]:
-    doubts, factor = list(found.notes), found.factors[0]
-    subject = "pf" if found.sign > 0 else "1 - pf"
-    if len(found.radii) > 1 and (share := others_share(found.radii)) > DOUBTFUL_SHARE:
-        betas = ", ".join(f"{found.sign * radius:.4g}" for radius in found.radii[1:5])
-        doubts.append(
-            f"there are other design points (beta {betas}{', ...' if found.radii[5:] else ''}), "
-            f"which may add {share:.0%} to the first-order {subject}; {_ADVICE}"
-        )
+    doubts, radii = list(found.notes), found.radii
+    if len(radii) > 1:
+        others = sum(core.ndtr(-radius) for radius in radii[1:])
+        share = others / max(core.ndtr(-radii[0]), 5e-324)
+        if share > DOUBTFUL_SHARE:
+            betas = ", ".join(f"{found.sign * radius:.4g}" for radius in radii[1:5])
+            doubts.append(
+                f"there are other design points (beta {betas}{', ...' if radii[5:] else ''}), "
+                f"which may add {share:.0%} to {_subject(found)}; {_ADVICE}"
+            )
     if found.shapes[0] == Shape.JUMP:
         doubts.append(
             "g jumps across zero at the design point, so the point is on the edge of the failure "
-            f"domain but g is not 0 there, and the first-order pf is doubtful; {_ADVICE}"
+            f"domain but g is not 0 there, and pf is doubtful; {_ADVICE}"
         )
     elif found.shapes[0] == Shape.CORNER:
         doubts.append(
-            f"the design point is on a corner of the surface, so the first-order {subject} may be "
-            f"far too high; {_ADVICE}"
-        )
-    elif factor > DOUBTFUL_FACTOR or factor < 1 / DOUBTFUL_FACTOR:
-        size = max(factor, 1 / max(factor, 1e-300))
-        doubts.append(
-            f"the surface is curved at the design point, so the first-order {subject} may be too "
-            f"{'low' if factor > 1 else 'high'} by a factor of "
-            f"{f'about {size:.2g}' if size < 4 else '4 or more'}; {_ADVICE}"
+            f"the design point is on a corner of the surface, so {_subject(found)} may be far too "
+            f"high; {_ADVICE}"
         )
     if found.undefined is not None:
         doubts.append(
@@ -213,3 +205,19 @@ def _doubts(problem: Problem, found: Found) -> list[str]:
             "likely than the design point; pf leaves that region out"
         )
     return doubts
+
+
+def _curvature_doubt(found: Found) -> list[str]:
+    factor = found.factors[0]
+    if not (factor > DOUBTFUL_FACTOR or factor < 1 / DOUBTFUL_FACTOR):
+        return []
+    size = max(factor, 1 / max(factor, 1e-300))
+    return [
+        f"the surface has so much curvature at the design point that {_subject(found)} may be too "
+        f"{'low' if factor > 1 else 'high'} by a factor of "
+        f"{f'about {size:.2g}' if size < 4 else '4 or more'}; {_ADVICE}"
+    ]
+
+
+def _subject(found: Found) -> str:
+    return "pf" if found.sign > 0 else "the probability of survival"

@@ -1,6 +1,5 @@
 """What FORM reports."""
 
-import dataclasses
 import functools
 import math
 from collections.abc import Mapping
@@ -57,7 +56,9 @@ class FormResult(ProbabilityResult):
     iterations: int
     path: str
     reason: str
-    _space: Space = dataclasses.field(repr=False)
+    _space: Space
+    _step: float  # of the differences; 0 for exact gradients
+    _lasting_doubts: tuple[str, ...]  # those that a correction for curvature does not remove
 
     def _named(self, values: Any) -> Mapping[str, float]:
         return FrozenMapping(dict(zip(self._space.names, map(float, values), strict=True)))
