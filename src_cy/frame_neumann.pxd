@@ -129,6 +129,7 @@ cdef inline Py_ssize_t sum_series(
         unfinished = 0
         for i in range(LANES):
             unfinished += not energy[i] * (high[i] - low[i]) * (high[i] - low[i]) <= allowed[i]
-        if unfinished == 0:
+        # The first term alone has no scatter in its forces, however small the true scatter is.
+        if unfinished == 0 and terms > 1:
             return terms
     return 0

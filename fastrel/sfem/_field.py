@@ -105,7 +105,7 @@ class RandomField:
         mesh = frame._mesh
         n = count("n", n, at_most=MAX_KEPT_VALUES // len(mesh.member))
         inputs = Inputs(mesh, [FieldOnMesh(self, mesh)])
-        outputs = Outputs(mesh, {0: frame._loading}, inputs.values, table=False)
+        outputs = Outputs(mesh, [(0, frame._loading)], inputs.values, table=False)
         solver = BatchSolver(frame._stiffness, inputs, outputs)
         key, lanes = Stream(seed_from(rng)).key, core.LANE_COUNT
         values, factors = np.empty((inputs.values, lanes)), np.empty((n, len(mesh.member)))

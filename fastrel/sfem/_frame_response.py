@@ -118,6 +118,11 @@ class FrameResponse(Result):
         """Each member's largest stress, which is NaN without Z."""
         return self._table[table_starts(self._frame._mesh)[2] : -1]
 
+    @property
+    def _translations(self) -> FloatArray:
+        """x and y of every node, those inside members included."""
+        return self._table[: self._frame._mesh.held.size].reshape(-1, 3)[:, :2]
+
     def _reaction_rows(self) -> list[tuple[Hashable, FloatArray]]:
         frame = self._frame
         rows = zip(frame.nodes, self.reactions, strict=True)
@@ -189,10 +194,10 @@ def _tidy(values: FloatArray) -> list[Any]:
 def nominal_response(frame: Frame) -> FrameResponse:
     """Solve the frame once, without announcing."""
     mesh, stiffness = frame._mesh, frame._stiffness
-    outputs = Outputs(mesh, {0: frame._loading}, 1, table=True)
+    outputs = Outputs(mesh, [(0, frame._loading)], 1, table=True)
     values = BatchSolver(stiffness, Inputs(mesh), outputs).evaluate(np.zeros((1, 0)))[:, 0]
     if not np.isfinite(values).all():
         raise InputError("the frame's response overflows; check the units of its loads")
     return FrameResponse(
-        _frame=frame, _table=outputs.table(mesh, values), _chosen={}, warnings=stiffness.warnings
+        _frame=frame, _table=outputs.table(values), _chosen={}, warnings=stiffness.warnings
     )

@@ -4,7 +4,7 @@ A sample's state is its input values, its displacements and the forces in its mo
 as multiples of input values, so even their part of a response is linear in the state.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -20,14 +20,14 @@ STRESS_ROWS = 7
 class Outputs:
     """The responses that one job needs: the whole table or not, and some chosen ones.
 
-    ``loadings`` maps an input value's row to the load case that it multiplies. The kernel's
+    ``loadings`` pairs an input value's row with a load case that it multiplies. The kernel's
     outputs are the rows of ``linear``, then the rows of ``stress_sets``.
     """
 
     def __init__(
         self,
         mesh: Mesh,
-        loadings: Mapping[int, Loading],
+        loadings: Sequence[tuple[int, Loading]],
         values: int,
         chosen: Sequence[Response] = (),
         *,
@@ -61,26 +61,23 @@ class Outputs:
         self._entries = np.concatenate([used, stress_entries])
         self._sources = np.concatenate([np.arange(len(used)), rows + np.arange(len(sets))])
 
-    def __getstate__(self) -> dict[str, object]:
-        return {**self.__dict__, "_mesh": None, "_loadings": None}  # workers need only the rows
-
-    def table(self, mesh: Mesh, outputs: FloatArray) -> FloatArray:
+    def table(self, outputs: FloatArray) -> FloatArray:
         """Return the table from one value for each output. A stress that is not known is NaN."""
-        start = table_starts(mesh)[2]
-        table = np.zeros(start + len(mesh.member_names) + 1)
+        start = table_starts(self._mesh)[2]
+        table = np.zeros(start + len(self._mesh.member_names) + 1)
         table[start:] = np.nan
         table[self._entries] = outputs[self._sources]
         return table
 
     @property
     def _cases(self) -> list[Loading]:
-        return list(self._loadings.values())
+        return [case for _, case in self._loadings]
 
     def _by_value(self, columns: Sequence[FloatArray]) -> sparse.csr_array:
         """Put each load case's column under the input value that multiplies it."""
         dense = np.column_stack([np.ravel(column) for column in columns])
         rows, case = np.nonzero(dense)
-        where = rows, np.array(list(self._loadings))[case]
+        where = rows, np.array([row for row, _ in self._loadings])[case]
         return sparse.csr_array((dense[rows, case], where), shape=(len(dense), self._values))
 
     def _rows(

@@ -28,7 +28,7 @@ _ALL_RESPONSES_MULTIPLICATIONS = 1e10  # about a second
 
 
 class Expansion:
-    """The series for one frame and its fields. Responses are rows over (1, displacements, modes)."""
+    """The series for one frame. A response is a row over (1, displacements, mode forces)."""
 
     def __init__(self, frame: Frame, fields: Sequence[RandomField]) -> None:
         mesh, self._solve = frame._mesh, frame._stiffness.solve
@@ -132,7 +132,7 @@ class StdOnDemand:
 
     def __call__(self, response: Response) -> float:
         rows = Outputs(
-            self.frame._mesh, {0: self.frame._loading}, 1, [response], table=False
+            self.frame._mesh, [(0, self.frame._loading)], 1, [response], table=False
         ).linear
         expansion = Expansion(self.frame, self.fields)
         variance = expansion.first_order(rows)[0]

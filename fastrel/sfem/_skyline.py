@@ -16,7 +16,7 @@ MAX_SKYLINE = 20_000_000  # a thread holds up to eight samples' worth: 1.3 GB
 
 
 class Panels(NamedTuple):
-    """Panel b holds rows 3b to 3b + 2, for ``start[b + 1] - start[b]`` columns from ``first[b]``."""
+    """Panel b holds rows 3b to 3b + 2, for start[b + 1] - start[b] columns from first[b]."""
 
     first: IndexArray
     start: IndexArray

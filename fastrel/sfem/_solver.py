@@ -63,7 +63,7 @@ class Inputs:
 
 
 class BatchSolver:
-    """The compiled solver for one set of inputs and outputs. Threads may share it, and it pickles."""
+    """The compiled solver for one set of inputs and outputs. It is thread-safe, and pickles."""
 
     def __init__(self, stiffness: "Stiffness", inputs: Inputs, outputs: Outputs) -> None:
         mesh, skyline, terms = stiffness.mesh, stiffness.skyline, stiffness.terms
@@ -141,7 +141,7 @@ class Stiffness:
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
         self.skyline, self.terms = lay_out(mesh.modes, mesh.stiffness)
-        nothing = Outputs(mesh, {0: mesh.loading(LoadCase())}, 1, table=False)
+        nothing = Outputs(mesh, [(0, mesh.loading(LoadCase()))], 1, table=False)
         self._solver = BatchSolver(self, Inputs(mesh), nothing)
         factors = self.skyline.values
         self._solver.kernel.factorise(self._solver.kernel.workspace(), factors.reshape(-1))

@@ -177,7 +177,7 @@ def _statistic(
     values: FloatArray,
     on_demand: StdOnDemand | None = None,
 ) -> FrameResponse:
-    table = outputs.table(frame._mesh, values)
+    table = outputs.table(values)
     by_response = dict(zip(chosen, values[outputs.chosen].tolist(), strict=True))
     for response, value in by_response.items():
         if (entry := response._entry(frame._mesh)) is not None:
@@ -229,7 +229,7 @@ def _sample(
 
     mesh = frame._mesh
     inputs = Inputs(mesh, [FieldOnMesh(field, mesh) for field in fields])
-    outputs = Outputs(mesh, {0: frame._loading}, inputs.values, chosen, table=True)
+    outputs = Outputs(mesh, [(0, frame._loading)], inputs.values, chosen, table=True)
     solver = BatchSolver(frame._stiffness, inputs, outputs)
     centres = solver.evaluate(np.zeros((1, inputs.normals)))[:, 0]
     size = block_size(solver)
@@ -288,7 +288,7 @@ def _perturb(
             "the largest stress is not a smooth function of the field, so perturbation does not "
             'give it; use method="monte_carlo"'
         )
-    outputs = Outputs(frame._mesh, {0: frame._loading}, 1, chosen, table=True, stresses=False)
+    outputs = Outputs(frame._mesh, [(0, frame._loading)], 1, chosen, table=True, stresses=False)
     expansion, rows = Expansion(frame, fields), outputs.linear
     mean = rows @ expansion.nominal
     variance, shift = expansion.first_order(rows)

@@ -1,12 +1,21 @@
 """The frames that tests and benchmarks share."""
 
+import dataclasses
+
 import numpy as np
 
+import fastrel as fr
 from fastrel import sfem
 from reference import load
 
 CHUNG = load("frame")
 WHARF = load("wharf")
+PORTAL = load("portal")
+WHARF_VARIABLES = {
+    "S_y": fr.Normal(mean=376.74, cov=0.08),
+    "K_h": fr.Weibull(scale=7.554e-4, shape=0.374),
+    "a_k": fr.Lognormal(mean=1.0, cov=0.755),
+}
 CHUNG_RESPONSES = (
     sfem.Displacement(1, "x"),
     sfem.EndForce("B10", "i", "moment"),
@@ -47,7 +56,7 @@ def wharf_frame(kind, seismic=0.0, soil=1.0):
 
 
 def grid_frame(bays, storeys):
-    """A concrete building of 6 m bays and 3.5 m storeys under wind; node names are (line, level)."""
+    """A building of 6 m bays and 3.5 m storeys under wind; nodes are named (line, level)."""
     nodes = {(i, k): (6.0 * i, 3.5 * k) for k in range(storeys + 1) for i in range(bays + 1)}
     members = {}
     for i, k in nodes:
@@ -61,3 +70,42 @@ def grid_frame(bays, storeys):
         supports={(i, 0): "fixed" for i in range(bays + 1)},
         loads={(0, k): (2e3 * k, 0, 0) for k in range(1, storeys + 1)},
     )
+
+
+def wharf_problem(kind):
+    weights = {name: (w / 1e6, 0) for name, _, _, w in WHARF[kind]["nodes"]}
+    return sfem.frame_problem(
+        wharf_frame(kind),
+        sfem.Stress(),
+        "S_y",
+        variables=WHARF_VARIABLES,
+        load_cases={"K_h": sfem.LoadCase(loads=weights)},
+        spring_factor="a_k",
+    )
+
+
+def portal_frame(**options):
+    """Inclined members, every kind of release and support, springs and distributed loads."""
+    members, loads = {}, {}
+    for k, data in enumerate(PORTAL["members"]):
+        section = {key: data[key] for key in ("E", "A", "I", "releases")}
+        members[f"M{k}"] = sfem.Member(data["i"], data["j"], Z=8 * data["I"], **section)
+        loads[f"M{k}"] = sfem.DistributedLoad(x=data["load"][0], y=data["load"][1], axes="local")
+    given = {key: PORTAL[key] for key in ("supports", "springs", "loads")}
+    return sfem.Frame(PORTAL["nodes"], members, member_loads=loads, **given, **options)
+
+
+def scaled(frame, **factors):
+    """The frame with a factor for each member on the named properties."""
+    members = {}
+    for k, (name, member) in enumerate(frame.members.items()):
+        changes = {key: getattr(member, key) * values[k] for key, values in factors.items()}
+        members[name] = dataclasses.replace(member, **changes)
+    return frame.replace(members=members)
+
+
+def beam(supports, *, divisions=1, releases=None, end=(4.0, 0.0), **loads):
+    """One member "M" from node 1 to node 2, with EI = 600, EA = 2000 and Z = 0.5."""
+    member = sfem.Member(1, 2, E=200.0, A=10.0, I=3.0, Z=0.5, releases=releases)
+    nodes = {1: (0.0, 0.0), 2: end}
+    return sfem.Frame(nodes, {"M": member}, supports=supports, divisions=divisions, **loads)

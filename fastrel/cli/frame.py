@@ -1,0 +1,127 @@
+"""Solve a plane frame, and find its scatter under a random field or its chance of failure.
+
+A file with a [limit_state] gives the probability of failure. Otherwise one with a [field] gives
+each response's mean and standard deviation, and any other is solved once. --method chooses
+among these. Flags take the place of the file's [variability] settings.
+"""
+
+import argparse
+from typing import Any
+
+import fastrel
+from fastrel._errors import InputError
+from fastrel._results import Result
+from fastrel.cli._options import add_plot, add_sampling, sampling_options
+from fastrel.io._frame_file import FrameFile, read_frame
+from fastrel.sfem._variability import METHOD_OPTIONS, variability
+
+_RELIABILITY = {
+    "analyze": ("target_cov", "max_samples", "rng"),
+    "form": (),
+    "response_surface": (),
+}
+_FLAGS = {"n": "--samples", "rng": "--seed"}
+_SIZES = ("n", "target_cov", "max_samples")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FRAME.toml", help="the frame")
+    parser.add_argument(
+        "--method",
+        type=lambda text: text.replace("-", "_"),
+        choices=["solve", *METHOD_OPTIONS, *_RELIABILITY],
+        help="solve once; scatter by monte_carlo, neumann or perturbation; or the limit state "
+        "by analyze, form or response_surface",
+    )
+    parser.add_argument("--order", type=int, choices=(1, 2), help="order of the perturbation")
+    add_sampling(parser)
+    add_plot(parser, "a figure")
+    parser.add_argument(
+        "--figure",
+        choices=("shape", "frame", "field", "length"),
+        help="what --plot draws: the deflected shape (default), the frame, a sample of its first "
+        "field, or standard deviations against correlation length",
+    )
+
+
+def run(args: argparse.Namespace) -> Result:
+    if args.figure and not args.plot:
+        raise InputError("--figure needs --plot FILE")
+    model = read_frame(args.file)
+    flags = sampling_options(args) | ({} if args.order is None else {"order": args.order})
+    method = args.method or _default_method(model, args)
+    if not model.fields and (method in METHOD_OPTIONS or args.figure in ("field", "length")):
+        raise InputError(f"{args.file} has no [field] to vary")
+    result: Result
+    if method in _RELIABILITY:
+        result = _reliability(model, method, flags, args.file)
+    elif method == "solve":
+        _refuse_others(flags, ("rng",), method)
+        result = model.frame.solve()
+    else:
+        result = _scatter(
+            model, method, flags, overridden=args.method is not None or bool(args.order)
+        )
+    if args.plot:
+        _draw(model, result, args)
+    return result
+
+
+def _default_method(model: FrameFile, args: argparse.Namespace) -> str:
+    if args.order:
+        return "perturbation"
+    if model.problem is not None:
+        return "analyze"
+    return str(model.options.get("method", "monte_carlo")) if model.fields else "solve"
+
+
+def _refuse_others(flags: dict[str, Any], allowed: tuple[str, ...], method: str) -> None:
+    for name in flags:
+        if name not in (*allowed, "threads"):
+            flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
+            raise InputError(f"{flag} does not apply to the method {method}")
+
+
+def _scatter(model: FrameFile, method: str, flags: dict[str, Any], *, overridden: bool) -> Result:
+    options = {name: value for name, value in model.options.items() if name != "method"}
+    _refuse_others(flags, (*METHOD_OPTIONS[method], "rng"), method)
+    if overridden:  # the file's settings were written for its own method
+        options = {k: v for k, v in options.items() if k in (*METHOD_OPTIONS[method], "rng")}
+    if "n" in flags or "target_cov" in flags:
+        options = {name: value for name, value in options.items() if name not in _SIZES}
+    responses = _smooth(model) if method == "perturbation" else model.responses or None
+    return variability(
+        model.frame, model.fields, method=method, responses=responses, **options | flags
+    )
+
+
+def _smooth(model: FrameFile) -> list[Any] | None:
+    """Return the file's responses that perturbation can give."""
+    return [r for r in model.responses if not isinstance(r, fastrel.sfem.Stress)] or None
+
+
+def _reliability(model: FrameFile, method: str, flags: dict[str, Any], path: str) -> Result:
+    if model.problem is None:
+        raise InputError(f"{path} has no [limit_state] for the method {method}")
+    _refuse_others(flags, _RELIABILITY[method], method)
+    if method != "analyze":
+        return getattr(fastrel, method)(model.problem)
+    budget = flags.pop("max_samples", None)
+    return fastrel.analyze(model.problem, max_evaluations=budget, **flags)
+
+
+def _draw(model: FrameFile, result: Any, args: argparse.Namespace) -> None:
+    plot, units = fastrel.plot, model.length_unit
+    if args.figure == "frame":
+        plot.frame(model.frame, args.plot, units=units)
+    elif args.figure == "field":
+        seed = model.options.get("rng") if args.seed is None else args.seed
+        plot.field_sample(model.frame, model.fields[0], args.plot, rng=seed, units=units)
+    elif args.figure == "length":
+        responses = _smooth(model)
+        plot.deviation_against_length(
+            model.frame, model.fields, args.plot, responses=responses and responses[:6], units=units
+        )
+    else:
+        solved = isinstance(result, fastrel.sfem.FrameResponse | fastrel.sfem.VariabilityResult)
+        plot.deflected_shape(result if solved else model.frame.solve(), args.plot, units=units)

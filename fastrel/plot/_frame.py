@@ -1,0 +1,308 @@
+"""Figures of a frame, its deflection, a field on it, and scatter against correlation length."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastrel._checks import FloatArray, array, number
+from fastrel._errors import InputError
+from fastrel._files import PathLike
+from fastrel.plot._figure import COLOURS, GREY, finish, literal, new_figure
+from fastrel.probability._streams import RngLike, seed_from
+from fastrel.sfem._field import RandomField, checked_fields
+from fastrel.sfem._frame import Frame, check_frame
+from fastrel.sfem._frame_response import FrameResponse
+from fastrel.sfem._responses import Response
+from fastrel.sfem._shape import deflected_curves
+from fastrel.sfem._variability import variability
+from fastrel.sfem._variability_result import VariabilityResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_LABELS = 40
+_MOST_PANELS = 6
+
+
+def frame(
+    frame: Frame, path: PathLike | None = None, *, units: str = "", labels: bool | None = None
+) -> "Figure":
+    """Draw a frame with its supports, springs, hinges and loads.
+
+    Parameters
+    ----------
+    frame : sfem.Frame
+    path : path, optional
+        A .png, .svg or .pdf file to write.
+    units : str
+        The unit of length, for the axes.
+    labels : bool, optional
+        Whether to name nodes and members; by default, when there are few.
+    """
+    check_frame(frame)
+    figure, ax = _canvas(frame, units)
+    mesh = frame._mesh
+    _lines(ax, mesh.points[mesh.ends], color="black", linewidth=1.4)
+    _supports(ax, frame)
+    element, end = np.nonzero(mesh.hinged)
+    if len(element):
+        inset = np.minimum(0.025 * _size(frame), 0.3 * mesh.length[element]) * (1 - 2 * end)
+        along = np.column_stack([mesh.cos, mesh.sin])[element]
+        hinges = mesh.points[mesh.ends[element, end]] + inset[:, None] * along
+        ax.plot(*hinges.T, "o", color="black", mfc="white", markersize=4.5, label="hinge")
+    _loads(ax, frame)
+    if labels or (labels is None and len(frame.members) <= _MOST_LABELS):
+        text = {"textcoords": "offset points", "fontsize": 8}
+        for name, point in frame.nodes.items():
+            ax.annotate(literal(name), point, (4, -10), **text)
+        for name, member in frame.members.items():
+            i, j = (mesh.points[mesh.node_names.position(n)] for n in (member.i, member.j))
+            ax.annotate(literal(name), 0.55 * i + 0.45 * j, (3, 3), color=COLOURS[0], **text)
+    return _with_legend(figure, ax, path)
+
+
+def deflected_shape(
+    result: FrameResponse | VariabilityResult,
+    path: PathLike | None = None,
+    *,
+    scale: float | None = None,
+    deviations: float = 2.0,
+    units: str = "",
+) -> "Figure":
+    """Draw a frame's deflected shape; for `sfem.variability`, the mean shape with a band.
+
+    Parameters
+    ----------
+    result : sfem.FrameResponse or sfem.VariabilityResult
+    path : path, optional
+    scale : float, optional
+        Magnification of the displacements.
+    deviations : float
+        Half-width of the band in standard deviations, which are interpolated between nodes.
+    units : str
+        The unit of length, for the axes.
+    """
+    if isinstance(result, VariabilityResult):
+        nominal, mean, std = result.nominal, result.mean, result.std
+        if np.isnan(std.displacements).any():  # second order on a large frame
+            std = result._first_order_std or std
+    elif isinstance(result, FrameResponse) and result.statistic == "value":
+        nominal, mean, std = result, result, None
+    else:
+        raise InputError("deflected_shape draws the result of frame.solve() or sfem.variability()")
+    model = nominal._frame
+    mesh = model._mesh
+    fractions = np.linspace(0, 1, 17 if len(mesh.length) < 500 else 5)
+
+    def along_elements(at_nodes: FloatArray) -> FloatArray:
+        i, j = at_nodes[mesh.ends.T][:, :, None]
+        return i + (j - i) * fractions[:, None]
+
+    moved = deflected_curves(nominal, fractions)
+    moved += along_elements(mean._translations - nominal._translations)
+    if scale is None:
+        largest = float(np.abs(moved).max())
+        scale = float(f"{0.08 * _size(model) / largest:.1g}") if largest else 1.0
+    scale = number("scale", scale, above=0)
+    figure, ax = _canvas(model, units)
+    _lines(ax, mesh.points[mesh.ends], color=GREY, linewidth=0.7, label="unloaded")
+    curves = along_elements(mesh.points) + scale * moved
+    label = f"{'deflected' if std is None else 'mean'} shape \N{MULTIPLICATION SIGN} {scale:g}"
+    _lines(ax, curves, color=COLOURS[0], linewidth=1.2, label=label, zorder=3)
+    if std is not None:
+        from matplotlib.collections import PolyCollection
+
+        normal = np.column_stack([-mesh.sin, mesh.cos])[:, None]
+        across = (along_elements(std._translations) * np.abs(normal)).sum(axis=2, keepdims=True)
+        offset = number("deviations", deviations, above=0) * scale * across * normal
+        outline = np.concatenate([curves + offset, (curves - offset)[:, ::-1]], axis=1)
+        label = f"\N{PLUS-MINUS SIGN} {deviations:g} standard deviations"
+        ax.add_collection(PolyCollection(list(outline), color=COLOURS[4], alpha=0.55, label=label))
+    _supports(ax, model)
+    return _with_legend(figure, ax, path)
+
+
+def field_sample(
+    frame: Frame,
+    field: RandomField,
+    path: PathLike | None = None,
+    *,
+    rng: RngLike = None,
+    units: str = "",
+) -> "Figure":
+    """Colour a frame's elements by one sample of a random field.
+
+    Parameters
+    ----------
+    frame : sfem.Frame
+    field : sfem.RandomField
+    path : path, optional
+    rng : int, SeedSequence or Generator, optional
+    units : str
+        The unit of length, for the axes.
+    """
+    check_frame(frame)
+    if not isinstance(field, RandomField):
+        raise InputError(f"field must be one sfem.RandomField; got a {type(field).__name__}")
+    factors, mesh = field.sample(frame, rng=rng)[0], frame._mesh
+    figure, ax = _canvas(frame, units)
+    covered = mesh.elements_of(field.members, "members of the field")
+    width = 4.0 if len(factors) < 300 else 2.0
+    _lines(ax, mesh.points[mesh.ends], color=GREY, linewidth=0.7)
+    lines = _lines(
+        ax, mesh.points[mesh.ends[covered]], array=factors[covered], cmap="viridis", linewidth=width
+    )
+    reach = max(2.5 * field.cov, float(np.abs(factors - 1).max()), 1e-6)
+    lines.set_clim(max(0.0, 1 - reach), 1 + reach)
+    figure.colorbar(lines, ax=ax, label=f"factor on {' and '.join(field.on)}", shrink=0.8)
+    return finish(figure, path)
+
+
+def deviation_against_length(
+    frame: Frame,
+    field: RandomField | Sequence[RandomField],
+    path: PathLike | None = None,
+    *,
+    responses: Response | Sequence[Response] | None = None,
+    lengths: Any = None,
+    n: int | None = None,
+    rng: RngLike = None,
+    units: str = "",
+) -> "Figure":
+    """Draw responses' standard deviations against the field's correlation length.
+
+    The lines are first-order perturbation. With ``n``, Monte Carlo results are added, with bars
+    of two standard errors.
+
+    Parameters
+    ----------
+    frame : sfem.Frame
+    field : sfem.RandomField or list of them
+        Its length is replaced, along both axes.
+    path : path, optional
+    responses : sfem.Response or list of them, optional
+        Up to six; by default the largest translation and end moment.
+    lengths : array_like, optional
+        By default, from a fifth of an element to ten times the frame.
+    n : int, optional
+        Monte Carlo samples at each length.
+    rng : int, SeedSequence or Generator, optional
+    units : str
+        The unit of length, for the axis.
+    """
+    check_frame(frame)
+    fields = checked_fields(frame._mesh, field)
+    if lengths is None:
+        lengths = np.geomspace(0.2 * np.median(frame._mesh.length), 10 * _size(frame), 16)
+    lengths = np.sort(array("lengths", lengths, above=0))
+    if isinstance(responses, Sequence) and len(responses) > _MOST_PANELS:
+        raise InputError(f"a figure shows up to {_MOST_PANELS} responses; got {len(responses)}")
+
+    def sweep(**options: Any) -> list[Any]:
+        every = ([dataclasses.replace(one, length=length) for one in fields] for length in lengths)
+        return [variability(frame, scaled, responses=responses, **options) for scaled in every]
+
+    series = sweep(method="perturbation")
+    responses = series[0].responses
+    sampled = [] if n is None else sweep(n=n, rng=seed_from(rng))
+    columns = min(len(responses), 3)
+    rows = math.ceil(len(responses) / columns)
+    figure, axes = new_figure(rows, columns, size=(max(6.0, 3.7 * columns), 0.5 + 3.1 * rows))
+    for ax, response in zip(axes, responses, strict=False):
+        ax.plot(lengths, [r.std[response] for r in series], label="first-order perturbation")
+        if sampled:
+            std, error = np.array([(r.std[response], r.std_error[response]) for r in sampled]).T
+            ax.errorbar(lengths, std, 2 * error, fmt="o", markersize=3.5, label="Monte Carlo")
+        ax.set(xscale="log", xlabel=_label("correlation length", units))
+        ax.set(ylim=(0, None), ylabel="standard deviation (frame's units)")
+        ax.set_title(literal(response), fontsize=10)
+    for ax in axes[len(responses) :]:
+        ax.set_visible(False)
+    return _with_legend(figure, axes[0], path)
+
+
+def _size(frame: Frame) -> float:
+    return float(np.ptp(frame._mesh.points, axis=0).max())
+
+
+def _label(name: str, units: str) -> str:
+    return f"{name} ({literal(units)})" if units else name
+
+
+def _canvas(frame: Frame, units: str) -> "tuple[Figure, Any]":
+    width, height = np.ptp(frame._mesh.points, axis=0) + 0.25 * _size(frame)
+    figure, (ax,) = new_figure(size=(7.0, float(np.clip(1.2 + 6.0 * height / width, 3.0, 8.0))))
+    ax.set(xlabel=_label("x", units), ylabel=_label("y", units))
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.grid(False)
+    ax.margins(0.07)
+    return figure, ax
+
+
+def _lines(ax: Any, curves: FloatArray, **style: Any) -> Any:
+    from matplotlib.collections import LineCollection
+
+    lines = ax.add_collection(LineCollection(list(curves), **style))
+    ax.autoscale_view()
+    return lines
+
+
+def _supports(ax: Any, frame: Frame) -> None:
+    mesh = frame._mesh
+    held = mesh.held.sum(axis=1)
+    pinned = (held == 2) & ~mesh.held[:, 2]
+    for nodes, marker, size, label in (
+        (held == 3, "s", 8, "fixed"),
+        (pinned, "^", 9, "pinned"),
+        ((held > 0) & (held < 3) & ~pinned, "o", 8, "sliding"),
+        (mesh.springs.any(axis=1), "D", 3.5, "spring"),
+    ):
+        if nodes.any():
+            ax.plot(*mesh.points[nodes].T, marker, color=COLOURS[2], markersize=size, label=label)
+
+
+def _loads(ax: Any, frame: Frame) -> None:
+    mesh = frame._mesh
+    points = mesh.points[[mesh.node_names.position(node) for node in frame.loads]]
+    loads = np.array(list(frame.loads.values())).reshape(-1, 3)
+    if _arrows(ax, points, loads[:, :2], 0.12 * _size(frame), COLOURS[1]):
+        ax.plot([], [], color=COLOURS[1], marker=">", label="force")
+    if (turned := loads[:, 2] != 0).any():
+        style = {"color": COLOURS[1], "mfc": "none", "markersize": 14}
+        ax.plot(*points[turned].T, "o", label="moment", **style)
+    # Arrows at a steady spacing, each taking the intensity where it stands.
+    counts = np.ceil(mesh.length / (0.04 * _size(frame))).astype(int)
+    element = np.repeat(np.arange(len(counts)), counts)
+    at = np.concatenate([(np.arange(k) + 0.5) / k for k in counts])
+    weights = np.column_stack([1 - at, at])
+    along, across = (
+        (w[element] * weights).sum(axis=1) for w in (frame._loading.along, frame._loading.across)
+    )
+    cos, sin = mesh.cos[element], mesh.sin[element]
+    vectors = np.column_stack([cos * along - sin * across, sin * along + cos * across])
+    places = np.einsum("ne,nex->nx", weights, mesh.points[mesh.ends[element]])
+    if _arrows(ax, places, vectors, 0.05 * _size(frame), COLOURS[4]):
+        ax.plot([], [], color=COLOURS[4], marker=">", label="distributed load")
+
+
+def _arrows(ax: Any, tips: FloatArray, vectors: FloatArray, longest: float, colour: str) -> bool:
+    sizes = np.hypot(*vectors.T)
+    shown = sizes > 0.02 * sizes.max(initial=0)
+    if not shown.any():
+        return False
+    arrows = vectors[shown] * (longest / sizes.max())
+    tails = tips[shown] - arrows
+    ax.quiver(
+        *tails.T, *arrows.T, angles="xy", scale_units="xy", scale=1, color=colour, width=0.004
+    )
+    return True
+
+
+def _with_legend(figure: "Figure", ax: Any, path: PathLike | None) -> "Figure":
+    handles, labels = ax.get_legend_handles_labels()
+    if handles:
+        figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+    return finish(figure, path)

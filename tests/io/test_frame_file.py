@@ -1,0 +1,96 @@
+import pytest
+from pytest import approx
+
+import fastrel as fr
+from fastrel import sfem
+
+CANTILEVER = """
+[nodes]
+1 = [0, 0]
+2 = [4, 0]
+[sections]
+"기둥" = { E = 200, A = 10, I = 1 }
+[members]
+M = { i = 1, j = 2, section = "기둥", I = 3, Z = 0.5 }
+[supports]
+1 = "fixed"
+[member_loads]
+M = [{ y = -1 }, { y = [-2, -2], axes = "local" }]
+"""
+FIELD = "[field]\ncov = 0.1\nlength = inf\n"
+LIMIT = """
+[limit_state]
+response = { kind = "stress" }
+limit = { distribution = "normal", mean = 100, std = 10 }
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "frame.toml").write_bytes(text.encode(encoding))
+        return fr.io.read_frame(tmp_path / "frame.toml")
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_frame(read, encoding):
+    model = read(CANTILEVER.replace("\n", "\r\n"), encoding)
+    assert model.frame.solve().displacement(2, "y") == approx(-3 * 4**4 / (8 * 600))
+    assert (model.fields, model.problem) == ((), None)
+
+
+def test_fields_responses_and_options(read):
+    model = read(
+        CANTILEVER
+        + "[[field]]\ncov = 0.1\nlength = [inf, 0]\n"
+        + '[[field]]\ncov = 0.2\nlength = 1\non = ["I", "A"]\n'
+        + '[[responses]]\nkind = "reaction"\nnode = 1\ndirection = "y"\n[variability]\nseed = 3\n'
+    )
+    assert model.fields[1] == sfem.RandomField(cov=0.2, length=1, on=("A", "I"))
+    assert model.responses == (sfem.Reaction("1", "y"),)
+    assert model.options == {"rng": 3}
+
+
+def test_a_limit_state_with_correlated_loads(read):
+    model = read(
+        CANTILEVER
+        + LIMIT
+        + """
+        [variables]
+        P = { distribution = "normal", mean = 1, std = 0.5 }
+        [load_cases.P.loads]
+        2 = [0, -1]
+        [[correlation]]
+        between = ["P", "limit"]
+        value = -0.5
+        """
+    )
+    assert fr.form(model.problem).beta == approx((100 - 48 - 8) / (100 + 16 + 40) ** 0.5, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CANTILEVER.replace("[supports]", "[suports]"), "did you mean 'supports'"),
+        (CANTILEVER.replace("2 = [4, 0]", "2 = [4, 0]\n2 = [5, 0]"), r"line 5.*2 = \[5, 0\]"),
+        (CANTILEVER.replace("j = 2", "j = 3"), "member 'M': unknown node 3"),
+        (CANTILEVER.replace("j = 2", "j = [2]"), "member 'M': unknown node"),
+        (CANTILEVER.replace("[4, 0]", "[0, 0]"), "member 'M' has zero length"),
+        (CANTILEVER.replace("A = 10", "A = -10"), "A of member 'M'"),
+        (CANTILEVER.replace("A = 10, ", ""), "member 'M' lacks the key 'A'"),
+        (CANTILEVER.replace('section = "기둥"', 'section = "x"'), "unknown section 'x'"),
+        (CANTILEVER.replace("y = -1", "wy = -1"), "load on member 'M' has an unknown key 'wy'"),
+        (CANTILEVER.replace("[nodes]", "[[nodes]]"), r"\[nodes\] must be a table"),
+        (CANTILEVER + FIELD.replace("0.1", '"10%"'), r"\[field\]: cov must be a number"),
+        (CANTILEVER + FIELD + '[variability]\nmethod = "form"', "unknown method"),
+        (CANTILEVER + "[variability]\nn = 5", r"needs a \[field\]"),
+        (CANTILEVER + "[variables]\nx = 1", r"needs a \[limit_state\]"),
+        (CANTILEVER + '[[responses]]\nnode = "2"', "needs a kind"),
+        (CANTILEVER + LIMIT + 'load_factor = "w"', "unknown variable 'w'"),
+    ],
+)
+def test_faults_name_the_file_and_the_cause(read, text, message):
+    with pytest.raises(fr.InputError, match=rf"frame\.toml.*{message}"):
+        read(text)
