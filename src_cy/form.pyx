@@ -95,7 +95,7 @@ cdef class Search(Bending):
                 return False
             if norm(self.u, self.n) ** 2 > 1.5 * (self.nearest() ** 2 + MARGIN):
                 return False
-            found = self.fallback(self, to_array(self.u, self.n))
+            found = self.fallback and self.fallback(self, to_array(self.u, self.n))
             if found is None:
                 self.unsettled_radius = min(self.unsettled_radius, norm(self.u, self.n))
                 return False
@@ -145,11 +145,13 @@ cdef class Search(Bending):
     cdef double nearest(self) noexcept:
         return self.radii[self.ranked(1.0)] if self.count else INFINITY
 
-    def follow_branches(self):
+    cpdef follow_branches(self):
         """Start from the design point of each operand of a minimum, maximum, abs or where."""
         cdef Py_ssize_t branch, n = self.n, count = self.count
         cdef double undefined_radius, f_origin, work = 0.0
         cdef TapeSurface tape = self.surface
+        if tape.program.n_branches == 0:
+            return
         starts = []
         undefined, undefined_radius = to_array(self.undefined, n), self.undefined_radius
         for branch in range(tape.program.n_branches):
@@ -347,6 +349,9 @@ cdef class Search(Bending):
         cdef Py_ssize_t case, k, i, best, n = self.n
         cdef double share
         cdef double* row
+        # A seed that leads nowhere is costly. Where neighbouring cases hardly differ, it rests.
+        cdef Py_ssize_t rest = parameters.shape[0] // 16 if parameters.shape[1] == 1 else 0
+        cdef double* resting = self.memory.take(seeds.shape[0])
         if parameters.shape[1] != tape.program.n_parameters or parameters.shape[1] == 0:
             raise ValueError("parameters need a column for each of the tape's")
         if seeds.shape[1] != n or out.shape[0] != parameters.shape[0] or out.shape[1] != 3 + 2 * n:
@@ -356,7 +361,7 @@ cdef class Search(Bending):
             tape.set_parameters(&parameters[case, 0])
             row = &out[case, 0]
             row[0] = NAN
-            if not self.track(seeds):
+            if not self.track(seeds, resting, rest):
                 continue
             best = self.ranked(1.0)
             row[1] = self.secant_factor(
@@ -373,14 +378,17 @@ cdef class Search(Bending):
             for i in range(n):
                 row[3 + n + i] = tape.nodes[tape.program.physical[i]]
 
-    cdef bint track(self, double[:, ::1] seeds) except -1:
+    cdef bint track(self, double[:, ::1] seeds, double* resting, Py_ssize_t rest) except -1:
         """Refine each seed. False if one stalls, or a probe shows a nearer region."""
         cdef Py_ssize_t k
         cdef int outcome
-        self.count, self.undefined_radius = 0, INFINITY
+        self.count, self.undefined_radius, self.unsettled_radius = 0, INFINITY, INFINITY
         if not self.orient():
             return False
         for k in range(seeds.shape[0]):
+            if resting[k]:
+                resting[k] -= 1
+                continue
             copy(self.u, &seeds[k, 0], self.n)
             self.f_u = self.at(self.u)
             outcome = self.descend(self.f_origin)
@@ -388,7 +396,10 @@ cdef class Search(Bending):
                 return False
             if outcome == CONVERGED and self.keep(SMOOTH):
                 copy(&seeds[k, 0], self.u, self.n)
-        if self.count == 0:
+            elif self.count:
+                resting[k] = rest
+        self.follow_branches()
+        if self.count == 0 or self.unsettled_radius < INFINITY:
             return False
         if self.nearest() > 1e-3:
             for k in range(self.probe(0.999 * self.nearest(), LANES)):

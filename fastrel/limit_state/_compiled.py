@@ -29,12 +29,16 @@ class Compiled:
             leaf.refresh()
         traces = [leaf.trace for leaf in self.leaves]
         if traces != self._built[0]:
-            self._built = traces, None if None in traces else self._build()
+            self._built = traces, None if None in traces else self.build({})
         return self._built[1]
 
-    def _build(self) -> Tape:
+    def build(self, weights: Mapping[int, float]) -> Tape:
+        """Return a new tape, on which the leaves with these numbers are scaled."""
         builder = Builder(list(self._swept.values()))
         physical = self._space.emit(builder)
         names = (*self._space.names, *self._swept)
-        nodes = dict(zip(names, physical + builder.parameters, strict=True))
+        nodes: dict[Any, int] = dict(zip(names, physical + builder.parameters, strict=True))
+        for leaf in self.leaves:
+            if leaf.number in weights:
+                nodes[leaf] = builder.affine(leaf.emit(builder, nodes), weights[leaf.number])
         return builder.tape(physical, self.root.emit(builder, nodes))

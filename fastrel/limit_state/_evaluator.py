@@ -61,6 +61,30 @@ class Evaluator:
         with _COUNTING:
             self.n_evaluations += points
 
+    def _spend(self, points: int) -> None:
+        if points > self.remaining:
+            raise BudgetError(f"max_evaluations={self.limit:,} is used up")
+        self.count(points)
+
+    def balance(self, u: FloatArray) -> None:
+        """From now on, divide each component of a system by its spread at the points u.
+
+        Failure is unchanged, but a method that follows g downhill no longer sees only the
+        component with the smallest units.
+        """
+        if len(self._compiled.leaves) < 2:
+            return
+        self._spend(len(u))
+        x = self.problem.space.to_physical(u)
+        for leaf in self._compiled.leaves:
+            g = leaf.values(x, self._run, False)
+            finite = g[np.isfinite(g)]
+            low, middle, high = np.percentile(finite, [25, 50, 75]) if len(finite) else (0, 0, 0)
+            spread = float(high - low or abs(middle))
+            self._run.weights[leaf.number] = 1 / spread if 1e-300 < spread < 1e300 else 1.0
+        if self.tape is not None:
+            self.tape = self._compiled.build(self._run.weights)
+
     def __call__(self, u: FloatArray, *, strict: bool = True) -> FloatArray:
         """Return g at each row of u. Unless ``strict``, g is NaN where it is not defined."""
         u = np.ascontiguousarray(u, dtype=np.float64)
@@ -68,9 +92,7 @@ class Evaluator:
             raise InputError(f"u must have shape (points, {self.dimension}); got {u.shape}")
         if len(u) == 0:
             return np.empty(0)
-        if len(u) > self.remaining:
-            raise BudgetError(f"max_evaluations={self.limit:,} is used up")
-        self.count(len(u))
+        self._spend(len(u))
         if self.tape is not None:
             g = self.tape.evaluate(u)
         else:
@@ -81,7 +103,7 @@ class Evaluator:
 
     def physical(self, x: FloatArray) -> FloatArray:
         """Return g at each row of physical values."""
-        self.count(len(x))
+        self._spend(len(x))
         g = self._compiled.root.values(x, self._run, True)
         if np.isnan(g).any():
             row = x[np.isnan(g).argmax()].tolist()

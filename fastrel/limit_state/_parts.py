@@ -30,6 +30,7 @@ class Run:
     progress: bool | None = None
     counts: defaultdict[int, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     on_arrays: set[int] = field(default_factory=set)
+    weights: dict[int, float] = field(default_factory=dict)  # factors on a system's leaves
 
 
 class Part(ABC):
@@ -195,11 +196,10 @@ class SystemPart(Part):
         """A component that appears in several cut sets is evaluated once."""
         for child in self.children:
             if child not in known:
-                known[child] = (
-                    child._values(x, run, strict, known)
-                    if isinstance(child, SystemPart)
-                    else child.values(x, run, strict)
-                )
+                if isinstance(child, SystemPart):
+                    known[child] = child._values(x, run, strict, known)
+                elif isinstance(child, Leaf):
+                    known[child] = child.values(x, run, strict) * run.weights.get(child.number, 1.0)
         g = np.array([known[child] for child in self.children])
         chosen = np.partition(g, self.k - 1, axis=0)[self.k - 1]
         return np.where(np.isnan(g).any(axis=0), np.nan, chosen)
