@@ -1,0 +1,411 @@
+"""Fragility curves: one for a limit, or a set for ordered damage states."""
+
+import dataclasses
+import math
+import reprlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from fastrel._checks import FloatArray, array, number, suggest
+from fastrel._errors import InputError
+from fastrel._results import Result, announce
+from fastrel._tables import Table, format_cell
+from fastrel.fragility import _lognormal
+from fastrel.fragility._intervals import Bootstrap, Evidence, Profile, Uncertainty
+from fastrel.fragility._measures import axis_label, canonical_measure, conversion, si_units
+from fastrel.probability._streams import RngLike
+
+MAX_STATES = 32
+
+Limits: TypeAlias = float | Sequence[float] | FloatArray | Mapping[str, float]
+
+
+class _Fit(Result):
+    """What a curve and a set of curves share."""
+
+    def _source(self) -> "FragilityCurve":
+        raise NotImplementedError
+
+    def _mapped(self, change: Any, warnings: tuple[str, ...]) -> Self:
+        raise NotImplementedError
+
+    def bootstrap(self, n: int = 1000, *, level: float = 0.95, rng: RngLike = None) -> Self:
+        """Return the fit with percentile intervals from ``n`` refits.
+
+        Counts at stripes are drawn again from the fitted curves. Everything else resamples
+        whole records, which keeps the dependence between one record's stripes or states.
+        """
+        return self._announced(Bootstrap(self._data(), n, level, rng))
+
+    def profile(self, *, level: float = 0.95) -> Self:
+        """Return the fit with likelihood-ratio intervals, which need independent observations."""
+        return self._announced(Profile(self._data(), level))
+
+    def labelled(self, *, measure: str | None = None, units: str | None = None) -> Self:
+        """Return the fit with its intensity named, as figures, exports and risk need it.
+
+        ``measure`` is "PGA", "PGV", "SA(0.6)", "AvgSA" or any other name, and ``units`` is the
+        unit that the fitted intensities were in. Nothing is converted.
+        """
+        known = self._source()
+        measure = known.measure if measure is None else canonical_measure(measure)
+        if known.measure and known.measure != measure and si_units(known.measure):
+            raise InputError(f"the curve is in {known.measure}, not {measure}")
+        if units is not None and known.units is not None and conversion(units, known.units) != 1:
+            raise InputError(f"the curve's intensities are in {known.units}, not {units}")
+        labels = {"measure": measure, "units": known.units or units}
+        return self._mapped(lambda curve: dataclasses.replace(curve, **labels), self.warnings)
+
+    def _data(self) -> Evidence:
+        evidence = self._source()._evidence
+        if evidence is None:
+            raise InputError("a curve that was given, not fitted, has no data for intervals")
+        return evidence
+
+    def _announced(self, uncertainty: Uncertainty) -> Self:
+        announce(Result(warnings=uncertainty.warnings))
+        old = self._source()._uncertainty
+        kept = tuple(text for text in self.warnings if old is None or text not in old.warnings)
+        return self._mapped(lambda curve: curve._within(uncertainty), kept + uncertainty.warnings)
+
+
+class FragilityCurve(_Fit):
+    """The probability of reaching a limit, ``Phi(ln(im / median) / dispersion)``.
+
+    Call it with intensities. The fits return one, and a published curve can be given directly.
+
+    Attributes
+    ----------
+    median, dispersion : float
+        The intensity at 50%, and the standard deviation of the log capacity.
+    name, method : str
+        The damage state, and how the curve was found.
+    measure, units : str or None
+        The intensity measure and its unit, where known.
+    median_interval, dispersion_interval : tuple of float or None
+        Set by `bootstrap` and `profile`, with ``interval_method``, ``level`` and ``seed``.
+
+    Examples
+    --------
+    >>> from fastrel import fragility as fg
+    >>> curve = fg.FragilityCurve(median=1.2, dispersion=0.4)
+    >>> round(curve(0.8), 4)
+    0.1554
+    """
+
+    median: float
+    dispersion: float
+    name: str = "failure"
+    method: str = "given"
+    measure: str | None = None
+    units: str | None = None
+    median_interval: tuple[float, float] | None = None
+    dispersion_interval: tuple[float, float] | None = None
+    interval_method: str | None = None
+    level: float | None = None
+    seed: int | None = None
+    _routes: FloatArray | None = None
+    _evidence: Evidence | None = None
+    _state: int = 0
+    _uncertainty: Uncertainty | None = None
+
+    def __post_init__(self) -> None:
+        state = self.__dict__
+        state["median"] = number("median", self.median, above=0)
+        state["dispersion"] = number("dispersion", self.dispersion, at_least=1e-12)
+        state["name"] = str(self.name)
+        if self.units is not None and not isinstance(self.units, str):
+            raise InputError(f"units must be text; got {reprlib.repr(self.units)}")
+        if self.measure is not None:
+            state["measure"] = measure = canonical_measure(self.measure)
+            if self.units is not None and (si := si_units(measure)):
+                conversion(self.units, si)
+        super().__post_init__()
+
+    @property
+    def _parameters(self) -> FloatArray:
+        if self._routes is not None:
+            return self._routes
+        return np.array([math.log(self.median), 1.0]) / self.dispersion
+
+    def __call__(self, intensity: ArrayLike) -> Any:
+        """Return the probability of reaching the limit at each intensity."""
+        values = array("intensity", intensity, ndim=None, at_least=0, allow_inf=True)
+        with np.errstate(divide="ignore"):
+            return plain(_lognormal.probability(self._parameters, np.log(values)))
+
+    def intensity_at(self, probability: ArrayLike) -> Any:
+        """Return the intensity at which the curve has this probability."""
+        levels = array("probability", probability, ndim=None, above=0, below=1)
+        return plain(np.exp(_lognormal.log_quantile(self._parameters, levels)))
+
+    def band(self, intensity: ArrayLike) -> tuple[Any, Any]:
+        """Return the lower and upper confidence limits of the probability, point by point."""
+        if self._uncertainty is None:
+            raise InputError("the curve has no intervals; call bootstrap() or profile() first")
+        values = array("intensity", intensity, ndim=None, above=0)
+        x, interval = np.log(values).ravel(), self._uncertainty.interval
+        if self._routes is None:
+            ends = ndtr(interval(self._state, lambda p: p[..., 1] * x - p[..., 0], len(x)))
+        else:
+            ends = interval(self._state, lambda p: _lognormal.probability(p, x), len(x))
+        return plain(ends[0].reshape(values.shape)), plain(ends[1].reshape(values.shape))
+
+    def _source(self) -> "FragilityCurve":
+        return self
+
+    def _mapped(self, change: Any, warnings: tuple[str, ...]) -> Self:
+        return dataclasses.replace(change(self), warnings=warnings)
+
+    def _within(self, uncertainty: Uncertainty) -> Self:
+        high, low = uncertainty.interval(self._state, _lognormal.slope)[:, 0].tolist()
+        log_medians = np.array([-math.inf, math.inf])
+        if uncertainty.bounded:
+            log_medians = uncertainty.interval(
+                self._state, lambda p: _lognormal.log_quantile(p, 0.5)
+            )[:, 0]
+        with np.errstate(over="ignore"):
+            medians = np.exp(log_medians).tolist()
+        low, high = (1 / b if b > _lognormal.LEAST_SLOPE else math.inf for b in (low, high))
+        return dataclasses.replace(
+            self,
+            median_interval=tuple(medians),
+            dispersion_interval=(low, high),
+            interval_method=uncertainty.method,
+            level=uncertainty.level,
+            seed=uncertainty.seed,
+            _uncertainty=uncertainty,
+        )
+
+    def _title(self) -> str:
+        return f"Fragility curve ({self.method})"
+
+    def _context(self) -> list[tuple[str, Any]]:
+        rows: list[tuple[str, Any]] = []
+        if self.measure or self.units:
+            rows.append(("intensity", axis_label(self.measure, self.units)))
+        if self.level is not None:
+            seed = "" if self.seed is None else f", seed {self.seed}"
+            rows.append(("intervals", f"{100 * self.level:g}% {self.interval_method}{seed}"))
+        return rows
+
+    def _estimates(self) -> tuple[str, str]:
+        return (
+            with_interval(self.median, self.median_interval),
+            with_interval(self.dispersion, self.dispersion_interval),
+        )
+
+    def _rows(self) -> list[tuple[str, Any]]:
+        estimates = zip(("median", "dispersion"), self._estimates(), strict=True)
+        return [("state", self.name), *estimates, *self._context()]
+
+
+class DamageStates(_Fit):
+    """Fragility curves of ordered damage states, which do not cross.
+
+    Index it by name or position for a `FragilityCurve`. Call it for every state's probability.
+
+    Attributes
+    ----------
+    curves : tuple of FragilityCurve
+        From the lightest state to the heaviest. ``names`` and ``medians`` list them.
+    dispersion : float
+        The shared dispersion.
+
+    Examples
+    --------
+    >>> from fastrel import fragility as fg
+    >>> states = fg.damage_states({"slight": 0.3, "complete": 1.2}, dispersion=0.5)
+    >>> states.state_probabilities(0.6).round(3).tolist()
+    [0.083, 0.834, 0.083]
+    """
+
+    curves: tuple[FragilityCurve, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.curves or not all(isinstance(c, FragilityCurve) for c in self.curves):
+            raise InputError("curves must be one or more FragilityCurve objects")
+        state_names(self.names, len(self))
+        if len({(curve.measure, curve.units) for curve in self}) > 1:
+            raise InputError("the curves must have one intensity measure and unit")
+        if (np.diff(self.medians) < -1e-9 * self.medians[1:]).any():
+            raise InputError("the medians must rise from the lightest state to the heaviest")
+        spread = [curve.dispersion for curve in self if curve._routes is None]
+        if spread and max(spread) > min(spread) * (1 + 1e-9):
+            raise InputError("the curves must share one dispersion, or they would cross")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(curve.name for curve in self)
+
+    @property
+    def medians(self) -> FloatArray:
+        return np.array([curve.median for curve in self])
+
+    @property
+    def dispersion(self) -> float:
+        """The shared dispersion; for a cloud with collapses, the mean of the states' own."""
+        own = [curve.dispersion for curve in self]
+        return own[0] if len(set(own)) == 1 else float(np.mean(own))
+
+    def __len__(self) -> int:
+        return len(self.curves)
+
+    def __iter__(self) -> Iterator[FragilityCurve]:
+        return iter(self.curves)
+
+    def __getitem__(self, state: int | str) -> FragilityCurve:
+        if not isinstance(state, str):
+            return self.curves[state]
+        if state not in self.names:
+            raise InputError(f"unknown damage state {state!r}; {suggest(state, self.names)}")
+        return self.curves[self.names.index(state)]
+
+    def __call__(self, intensity: ArrayLike) -> FloatArray:
+        """Return the probability of reaching each state, along a new last axis."""
+        return np.stack([curve(intensity) for curve in self], axis=-1)
+
+    def state_probabilities(self, intensity: ArrayLike) -> FloatArray:
+        """Return the probability of ending in each state, no damage first; they sum to one."""
+        return exclusive(self(intensity))
+
+    def _source(self) -> FragilityCurve:
+        return self.curves[0]
+
+    def _data(self) -> Evidence:
+        if any(curve._evidence is not self.curves[0]._evidence for curve in self):
+            raise InputError("these curves were not fitted together; find each one's intervals")
+        return super()._data()
+
+    def _mapped(self, change: Any, warnings: tuple[str, ...]) -> Self:
+        return type(self)(
+            curves=tuple(c._mapped(change, warnings) for c in self), warnings=warnings
+        )
+
+    def _title(self) -> str:
+        return f"Fragility curves ({self.curves[0].method})"
+
+    def _rows(self) -> list[tuple[str, Any]]:
+        return self.curves[0]._context()
+
+    def _tables(self) -> list[Table]:
+        rows = [(curve.name, *curve._estimates()) for curve in self]
+        return [Table(rows, header=("state", "median", "dispersion"), max_rows=None)]
+
+
+Fragility: TypeAlias = FragilityCurve | DamageStates
+
+
+def damage_states(
+    medians: Sequence[float] | Mapping[str, float],
+    *,
+    dispersion: float,
+    measure: str | None = None,
+    units: str | None = None,
+) -> DamageStates:
+    """Return published curves of several damage states, from their medians by name or in order."""
+    values, names, _ = named_limits(medians, "medians")
+    shared: dict[str, Any] = {"dispersion": dispersion, "measure": measure, "units": units}
+    pairs = zip(values, names, strict=True)
+    return DamageStates(curves=tuple(FragilityCurve(median=m, name=n, **shared) for m, n in pairs))
+
+
+def curves_of(fragility: Fragility) -> tuple[FragilityCurve, ...]:
+    """Return the curves of a fit, refusing anything that is not one."""
+    if isinstance(fragility, DamageStates):
+        return fragility.curves
+    if isinstance(fragility, FragilityCurve):
+        return (fragility,)
+    hint = "; call its fit() first" if hasattr(fragility, "fit") else ""
+    raise InputError(
+        f"expected a FragilityCurve or DamageStates; got {type(fragility).__name__}{hint}"
+    )
+
+
+def state_names(names: Sequence[Any], n: int) -> tuple[str, ...]:
+    """Return the states' names: those given, or else DS1, DS2, ..."""
+    if not 1 <= n <= MAX_STATES:
+        raise InputError(f"there must be from 1 to {MAX_STATES} damage states; got {n:,}")
+    result = tuple(map(str, names)) or tuple(f"DS{k + 1}" for k in range(n))
+    if len(set(result)) != n or not all(name.strip() for name in result):
+        raise InputError(f"each damage state needs a name of its own; got {reprlib.repr(result)}")
+    return result
+
+
+def named_limits(limit: Limits, what: str = "limit") -> tuple[FloatArray, tuple[str, ...], bool]:
+    """Return the limits, their names, and whether there was just one plain number."""
+    named = isinstance(limit, Mapping)
+    values = array(
+        what, list(limit.values()) if isinstance(limit, Mapping) else limit, ndim=(0, 1), above=0
+    )
+    if values.ndim == 0:
+        return values.reshape(1), ("failure",), True
+    if (np.diff(values) <= 0).any():
+        raise InputError(
+            f"{what} must rise from one damage state to the next; got {format_cell(values)}"
+        )
+    return values, state_names(list(limit) if named else (), len(values)), False  # type: ignore[arg-type]
+
+
+def named_columns(what: str, data: Any, **bounds: Any) -> tuple[FloatArray, tuple[str, ...], bool]:
+    """Like `named_limits`, for data with a column or a mapping entry for each state."""
+    if isinstance(data, Mapping):
+        names = state_names(list(data), len(data))
+        columns = [array(f"{what}[{name!r}]", data[name], **bounds) for name in data]
+        if len({len(column) for column in columns}) > 1:
+            raise InputError(f"{what} must have the same length for every damage state")
+        return np.array(columns), names, False
+    values = array(what, data, ndim=(1, 2), **bounds)
+    if values.ndim == 1:
+        return values[None], ("failure",), True
+    return values.T, state_names((), values.shape[1]), False
+
+
+def fitted(
+    parameters: FloatArray,
+    names: Sequence[str],
+    single: bool,
+    method: str,
+    evidence: Evidence,
+    warnings: Sequence[str],
+) -> Fragility:
+    """Return the result of a fit from each state's parameters."""
+    log_medians = _lognormal.log_quantile(parameters, 0.5)
+    if np.abs(log_medians).max() > 700:
+        raise InputError("the data cannot identify a curve: it barely changes with intensity")
+    curves = tuple(
+        FragilityCurve(
+            median=math.exp(log_medians[state]),
+            dispersion=1 / float(_lognormal.slope(own)),
+            name=names[state],
+            method=method,
+            warnings=tuple(warnings),
+            _routes=own if len(own) > 2 else None,
+            _evidence=evidence,
+            _state=state,
+        )
+        for state, own in enumerate(parameters)
+    )
+    return curves[0] if single else DamageStates(curves=curves, warnings=tuple(warnings))
+
+
+def exclusive(exceedance: FloatArray) -> FloatArray:
+    """Turn probabilities of reaching ordered states into those of ending in each."""
+    return np.abs(np.diff(exceedance, axis=-1, prepend=1.0, append=0.0))
+
+
+def plain(values: ArrayLike) -> Any:
+    """Return a float for a single value, or else the array."""
+    result = np.asarray(values)
+    return result if result.ndim else float(result)
+
+
+def with_interval(value: float, interval: Sequence[float] | None) -> str:
+    """Return, say, "1.07 (0.94 to 1.32)"."""
+    ends = "" if interval is None else f" ({interval[0]:.4g} to {interval[1]:.4g})"
+    return format_cell(value) + ends

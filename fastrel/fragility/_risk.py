@@ -1,0 +1,314 @@
+"""The annual rate of reaching a limit, from a fragility curve and a hazard curve."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from fastrel._checks import FloatArray, array, flag, number, one_of
+from fastrel._errors import InputError
+from fastrel._results import Result, announce
+from fastrel._tables import Table
+from fastrel.fragility import _lognormal
+from fastrel.fragility._curve import (
+    DamageStates,
+    Fragility,
+    FragilityCurve,
+    curves_of,
+    plain,
+    with_interval,
+)
+from fastrel.fragility._measures import canonical_measure, conversion
+
+# The integrand peaks at z = -(hazard slope x dispersion), hence the long lower reach.
+_Z = np.linspace(-16.0, 8.0, 4801)
+_DOUBTFUL_SHARE = 0.1
+
+_LogHazard = Callable[[FloatArray], FloatArray]  # the annual rate at a log intensity
+
+
+class HazardCurve:
+    """The mean annual rate at which each intensity is exceeded.
+
+    The curve is straight between its points on log-log axes, and its end segments continue.
+
+    Parameters
+    ----------
+    intensities : array_like
+        Two or more, in any order.
+    annual_rates, return_periods, probabilities : array_like
+        One of these. A rate is ``1 / return_period`` or ``-ln(1 - probability) / years``. Points
+        with a rate of zero or a probability of one carry no slope and are left out.
+    years : float
+        The time to which ``probabilities`` refer.
+    measure, units : str, optional
+        What the intensities are. Where the fragility curve knows its own, the measures must
+        agree and the units are converted.
+
+    Examples
+    --------
+    >>> from fastrel import fragility as fg
+    >>> hazard = fg.HazardCurve([0.1, 1.0], annual_rates=[1e-1, 1e-4], units="g")
+    >>> round(hazard(0.5), 6)
+    0.0008
+    """
+
+    def __init__(
+        self,
+        intensities: ArrayLike,
+        annual_rates: ArrayLike | None = None,
+        *,
+        return_periods: ArrayLike | None = None,
+        probabilities: ArrayLike | None = None,
+        years: float | None = None,
+        measure: str | None = None,
+        units: str | None = None,
+    ) -> None:
+        levels = array("intensities", intensities, above=0)
+        given = one_of(
+            annual_rates=annual_rates, return_periods=return_periods, probabilities=probabilities
+        )
+        if (years is None) == (given == "probabilities"):
+            raise InputError("probabilities= and years= go together")
+        with np.errstate(divide="ignore"):
+            if given == "annual_rates":
+                rates = array(given, annual_rates, at_least=0)
+            elif given == "return_periods":
+                rates = 1 / array(given, return_periods, above=1e-300, allow_inf=True)
+            else:
+                chances = array(given, probabilities, at_least=0, at_most=1)
+                rates = -np.log1p(-chances) / number("years", years, above=0)
+        if len(rates) != len(levels):
+            raise InputError(f"there are {len(rates)} {given} for {len(levels)} intensities")
+        order = np.argsort(levels)
+        levels, rates = levels[order], rates[order]
+        if (repeated := np.diff(np.log(levels)) == 0).any():
+            raise InputError(
+                f"the hazard curve lists the intensity {levels[repeated.argmax()]:g} twice"
+            )
+        if (rising := rates[1:] > rates[:-1]).any():
+            raise InputError(
+                "a hazard curve's rate of exceedance must fall as intensity rises, but it rises "
+                f"after {levels[rising.argmax()]:g}"
+            )
+        usable = (rates > 0) & np.isfinite(rates)
+        self.intensities, self.annual_rates = levels[usable], rates[usable]
+        if len(set(self.annual_rates)) < 2:
+            raise InputError("a hazard curve needs two or more different rates above zero")
+        self.intensities.flags.writeable = self.annual_rates.flags.writeable = False
+        self.measure = None if measure is None else canonical_measure(measure)
+        self.units = units
+
+    def __call__(self, intensity: ArrayLike) -> Any:
+        """Return the annual rate of exceeding each intensity."""
+        return plain(self._rate(np.log(array("intensity", intensity, ndim=None, above=0))))
+
+    def __repr__(self) -> str:
+        ends = f"{self.intensities[0]:g} to {self.intensities[-1]:g} {self.units or ''}".strip()
+        return f"HazardCurve({len(self.intensities)} points, {ends})"
+
+    def _rate(self, x: FloatArray) -> FloatArray:
+        knots, logs = np.log(self.intensities), np.log(self.annual_rates)
+        slopes = np.diff(logs) / np.diff(knots)
+        beyond = slopes[0] * np.minimum(x - knots[0], 0) + slopes[-1] * np.maximum(x - knots[-1], 0)
+        return np.exp(np.minimum(np.interp(x, knots, logs) + beyond, 600))
+
+
+class Risk(Result):
+    """How often each damage state is reached; see `risk`.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The damage states. For a single curve the other fields are not arrays.
+    annual_rate, probability : float or ndarray
+        The mean rate a year, and the probability of one or more events in ``years``.
+    annual_rate_interval, probability_interval : ndarray or None
+        Lower and upper ends, if the curves have intervals. The hazard is taken as exact.
+    """
+
+    names: tuple[str, ...]
+    years: float
+    annual_rate: Any
+    probability: Any
+    annual_rate_interval: FloatArray | None
+    probability_interval: FloatArray | None
+
+    def _title(self) -> str:
+        return "Risk"
+
+    def _rows(self) -> list[tuple[str, Any]]:
+        return []
+
+    def _tables(self) -> list[Table]:
+        def column(values: Any, intervals: FloatArray | None) -> list[str]:
+            ends = (
+                [None] * len(self.names) if intervals is None else intervals.reshape(-1, 2).tolist()
+            )
+            return list(map(with_interval, np.atleast_1d(values), ends))
+
+        rates = column(self.annual_rate, self.annual_rate_interval)
+        chances = column(self.probability, self.probability_interval)
+        header = ("state", "annual rate", f"probability in {self.years:g} years")
+        return [Table(list(zip(self.names, rates, chances, strict=True)), header, max_rows=None)]
+
+
+def annual_rate(curve: Fragility, hazard: Any, *, extrapolate: bool = True) -> Any:
+    """Return the mean annual rate of reaching the limit, ``integral of P(im) |dH(im)|``.
+
+    Parameters
+    ----------
+    curve : FragilityCurve or DamageStates
+        Several states give an array.
+    hazard : HazardCurve, pair or callable
+        The annual rate of exceedance ``H``: a `HazardCurve`, ``(intensities, annual_rates)``
+        or a function of intensity.
+    extrapolate : bool
+        Whether motions outside a table's range count. With False they do not, as in tools that
+        sum over the table, and the rate is too low. Either way a warning says when it matters.
+
+    Examples
+    --------
+    For ``H = k0 im**-k`` the rate is ``H(median) exp((k dispersion)**2 / 2)``:
+
+    >>> from fastrel import fragility as fg
+    >>> curve = fg.FragilityCurve(median=1.0, dispersion=0.4)
+    >>> round(fg.annual_rate(curve, lambda im: 1e-4 * im**-3), 8)
+    0.00020544
+    """
+    return announce(_risk(curve, hazard, 1.0, extrapolate, intervals=False)).annual_rate
+
+
+def lifetime_probability(
+    curve: Fragility, hazard: Any, *, years: float = 50, extrapolate: bool = True
+) -> Any:
+    """Return the chance of reaching the limit in ``years``, ``1 - exp(-years annual_rate)``."""
+    return announce(_risk(curve, hazard, years, extrapolate, intervals=False)).probability
+
+
+def risk(curve: Fragility, hazard: Any, *, years: float = 50, extrapolate: bool = True) -> Risk:
+    """Return `annual_rate` and `lifetime_probability` together, with the curve's intervals."""
+    return announce(_risk(curve, hazard, years, extrapolate, intervals=True))
+
+
+def _risk(
+    fragility: Fragility, hazard: Any, years: float, extrapolate: bool, intervals: bool
+) -> Risk:
+    curves = curves_of(fragility)
+    years = number("years", years, above=0)
+    site = _site(hazard, curves[0])
+    counted = site.rate if flag("extrapolate", extrapolate) else site.within_table
+    rates = np.array([_integral(curve._parameters, counted) for curve in curves])
+    doubts = [doubt for curve in curves for doubt in _doubts(curve, site, extrapolate)]
+    ends = None
+    if intervals and all(curve._uncertainty for curve in curves):
+        ends = np.array([_interval(curve, counted) for curve in curves])
+    if not isinstance(fragility, DamageStates):
+        rates, ends = rates[0], None if ends is None else ends[0]
+    return Risk(
+        names=tuple(curve.name for curve in curves),
+        years=years,
+        annual_rate=plain(rates),
+        probability=plain(-np.expm1(-years * rates)),
+        annual_rate_interval=ends,
+        probability_interval=None if ends is None else -np.expm1(-years * ends),
+        warnings=tuple(doubts),
+    )
+
+
+class _Site(NamedTuple):
+    """A hazard curve on the fragility curve's log intensity."""
+
+    rate: _LogHazard
+    ends: tuple[float, float] | None = None
+
+    def within_table(self, x: FloatArray) -> FloatArray:
+        """Return the rate of motions above ``x`` that lie inside the table's range."""
+        if self.ends is None:
+            return self.rate(x)
+        return self.rate(np.clip(x, *self.ends)) - self.rate(np.array(self.ends[1]))
+
+
+def _site(hazard: Any, curve: FragilityCurve) -> _Site:
+    if not isinstance(hazard, HazardCurve):
+        if callable(hazard):
+            return _Site(lambda x: _call(hazard, x))
+        if (
+            not isinstance(hazard, tuple | list | np.ndarray)
+            or np.ndim(hazard[:1]) != 2
+            or len(hazard) != 2
+        ):
+            raise InputError(
+                "hazard must be a HazardCurve, a pair (intensities, annual_rates) or a function; "
+                f"got {reprlib.repr(hazard)}"
+            )
+        hazard = HazardCurve(*hazard)
+    if curve.measure and hazard.measure and curve.measure != hazard.measure:
+        raise InputError(f"the fragility is in {curve.measure} but the hazard in {hazard.measure}")
+    shift = math.log(conversion(curve.units, hazard.units)) if curve.units and hazard.units else 0.0
+    low, high = np.log(hazard.intensities[[0, -1]]) - shift
+    return _Site(lambda x: hazard._rate(x + shift), (low, high))
+
+
+def _call(hazard: Callable[[Any], Any], x: FloatArray) -> FloatArray:
+    intensities = np.exp(np.clip(x, -100, 100))
+    try:
+        values = hazard(intensities)
+    except (TypeError, ValueError):  # a function of one number
+        values = np.vectorize(hazard, otypes=[float])(intensities)
+    rates = array("the hazard function's rate", values, ndim=None, at_least=0)
+    if rates.shape != x.shape or (np.diff(rates) > 1e-9 * rates[..., 1:]).any():
+        raise InputError(
+            "the hazard function must give for each intensity a rate of exceedance, which falls "
+            "as intensity rises"
+        )
+    return rates
+
+
+def _integral(parameters: FloatArray, rate: _LogHazard, z: FloatArray = _Z) -> FloatArray:
+    """Return the integral of ``H dP``, in each route's normal variable: any dispersion resolves."""
+    weights = np.exp(-z * z / 2) * (z[1] - z[0]) / math.sqrt(2 * math.pi)
+    routes = [(a[..., None], b[..., None]) for a, b in _lognormal.routes(parameters)]
+    total = np.zeros(parameters.shape[:-1])
+    for index, (a, b) in enumerate(routes):
+        x = np.clip((a + z) / b, -_lognormal.LOG_RANGE, _lognormal.LOG_RANGE)
+        values = rate(x)
+        for other_a, other_b in routes[:index] + routes[index + 1 :]:
+            values = values * ndtr(other_a - other_b * x)
+        total = total + values @ weights
+    return total
+
+
+def _interval(curve: FragilityCurve, rate: _LogHazard) -> FloatArray:
+    uncertainty = curve._uncertainty
+    if uncertainty is None or not uncertainty.bounded:
+        return np.array([0.0, math.inf])
+    return uncertainty.curved_interval(curve._state, lambda p: _integral(p, rate, _Z[::8]))
+
+
+def _doubts(curve: FragilityCurve, site: _Site, extrapolate: bool) -> list[str]:
+    parameters = curve._parameters
+    total = _integral(parameters, site.rate)
+    if extrapolate and _integral(parameters, site.rate, _Z[:200]) > 1e-4 * total:
+        raise InputError(
+            f"the annual rate of {curve.name!r} is set by vanishingly small intensities: the "
+            "hazard is too steep there for this dispersion; give a hazard curve that levels off"
+        )
+    if site.ends is None:
+        return []
+    inside, top = _integral(parameters, site.within_table), np.array(site.ends[1])
+    # Motions past the last point fail at least as often as those at it, whatever their sizes.
+    certain = inside + site.rate(top) * _lognormal.probability(parameters, top) * extrapolate
+    if total - certain <= _DOUBTFUL_SHARE * total:
+        return []
+    low, high = np.exp(site.ends)
+    effect = "rests on extrapolating" if extrapolate else "is left out, as it lies outside"
+    return [
+        f"{1 - certain / total:.0%} of the annual rate of {curve.name!r} {effect} the hazard "
+        f"curve, which covers {low:.3g} to {high:.3g} for a median of {curve.median:.3g}; "
+        "check the units, or extend the curve"
+    ]

@@ -1,0 +1,112 @@
+import math
+
+import numpy as np
+import pytest
+from reference import load
+from scipy import integrate, stats
+
+import fastrel as fr
+from fastrel import fragility as fg
+
+CURVE = fg.FragilityCurve(median=1.1, dispersion=0.45)
+LEVELS = np.geomspace(0.01, 30, 12)
+
+
+def power_law(im):
+    return 2e-4 * im**-2.8
+
+
+@pytest.mark.parametrize("dispersion", [1e-6, 0.05, 0.45, 0.9])
+def test_power_law_has_a_closed_form(dispersion):
+    curve = fg.FragilityCurve(median=1.1, dispersion=dispersion)
+    rate = power_law(1.1) * math.exp((2.8 * dispersion) ** 2 / 2)
+    rates = power_law(LEVELS)
+    for hazard in (
+        power_law,
+        lambda im: 2e-4 * math.pow(im, -2.8),
+        (LEVELS, rates),
+        fg.HazardCurve(LEVELS[::-1], return_periods=1 / rates[::-1]),
+        fg.HazardCurve(LEVELS, probabilities=-np.expm1(-0.01 * rates), years=0.01),
+    ):
+        assert fg.annual_rate(curve, hazard) == pytest.approx(rate, rel=1e-9)
+    assert fg.lifetime_probability(curve, power_law, years=75) == pytest.approx(
+        1 - math.exp(-75 * rate)
+    )
+
+
+def by_quadrature(probability, levels, rates):
+    total = 0
+    for a, b, high, low in zip(levels, levels[1:], rates, rates[1:], strict=False):
+        k = math.log(high / low) / math.log(b / a)
+        total += integrate.quad(
+            lambda s, a=a, k=k, h=high: probability(s) * k * h * (s / a) ** -k / s, a, b
+        )[0]
+    return total
+
+
+def test_curved_hazard_with_a_flat_stretch_and_useless_ends():
+    levels = [0.001, 0.01, 0.2, 0.5, 0.7, 1.5, 4.0, 40.0, 90.0]
+    rates = np.array([np.inf, 0.5, 2e-2, 3e-3, 3e-3, 1e-4, 1e-6, 1e-13, 0])
+    hazard = fg.HazardCurve(levels, probabilities=-np.expm1(-rates), years=1)
+    expected = by_quadrature(stats.lognorm(0.45, scale=1.1).cdf, levels[1:-1], rates[1:-1])
+    assert fg.annual_rate(CURVE, hazard) == pytest.approx(expected, rel=1e-5)
+
+
+def test_cloud_with_collapses_is_integrated_as_it_is():
+    rng = np.random.default_rng(1)
+    levels = rng.lognormal(0, 0.7, 90)
+    demands = np.where(
+        levels > rng.lognormal(0.5, 0.7, 90), np.inf, levels * rng.lognormal(0, 0.2, 90)
+    )
+    curve = fg.fit_cloud(levels, demands, limit=1.2)
+    wide = np.geomspace(1e-4, 1e3, 15)
+    assert fg.annual_rate(curve, power_law) == pytest.approx(
+        by_quadrature(curve, wide, power_law(wide))
+    )
+
+
+def test_dahals_rates_leave_out_the_strongest_motions():
+    data = load("fragility")["dahal_2022_wood_frame"]
+    published = data["buildings"]["B2-Retrofit"]["published"]
+    curve = fg.FragilityCurve(median=published["theta"], dispersion=published["beta"])
+    hazard = fg.HazardCurve(data["im"], return_periods=data["return_period_years"])
+    with pytest.warns(fr.FastrelWarning, match="left out"):
+        inside = fg.annual_rate(curve, hazard, extrapolate=False)
+    assert inside == pytest.approx(by_quadrature(curve, data["im"], hazard.annual_rates), rel=1e-5)
+    with pytest.warns(fr.FastrelWarning, match="rests on extrapolating"):
+        whole = fg.annual_rate(curve, hazard)
+    assert inside + curve(5.035) / 4000 < whole < inside + 1 / 4000
+
+
+def test_units_are_converted_and_measures_compared():
+    curve = fg.FragilityCurve(median=1.1 * fr.G, dispersion=0.45, measure="PGA", units="m/s2")
+    hazard = fg.HazardCurve(LEVELS, power_law(LEVELS), units="g", measure="pga")
+    assert fg.annual_rate(curve, hazard) == pytest.approx(fg.annual_rate(CURVE, power_law))
+    with pytest.raises(fr.InputError, match="in PGA but the hazard in SA"):
+        fg.annual_rate(curve, fg.HazardCurve(LEVELS, power_law(LEVELS), measure="SA(1)"))
+
+
+def test_states():
+    result = fg.risk(fg.damage_states([0.55, 1.1], dispersion=0.45), power_law, years=30)
+    assert result.annual_rate[0] / result.annual_rate[1] == pytest.approx(2**2.8)
+    assert result.to_dict()["annual_rate_interval"] is None
+    assert "probability in 30 years" in repr(result)
+
+
+@pytest.mark.parametrize(
+    ("hazard", "message"),
+    [
+        (([0.1, 1], [1e-4, 1e-2]), "must fall"),
+        (([0.1, 0.1, 1], [1e-2, 1e-3, 1e-4]), "twice"),
+        (([0.1, 1], [1e-2, 0]), "two or more"),
+        (([0.1, 1, 2], [1e-2, 1e-3]), "2 annual_rates for 3"),
+        (lambda im: im, "falls"),
+        (lambda im: 1e-3, "for each intensity"),
+        (lambda im: im**-40.0, "too steep"),
+        ([0.1, 1], "must be a HazardCurve"),
+        ("hazard.csv", "must be a HazardCurve"),
+    ],
+)
+def test_bad_hazard(hazard, message):
+    with pytest.raises(fr.InputError, match=message):
+        fg.annual_rate(CURVE, hazard)
