@@ -1,0 +1,201 @@
+"""Fragility curves, IDA curves and demand hazard curves."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastrel._checks import FloatArray
+from fastrel._errors import InputError
+from fastrel._files import PathLike
+from fastrel.fragility._curve import Fragility, Limits, curves_of, named_limits
+from fastrel.fragility._ida import IdaResult, demand_label
+from fastrel.fragility._measures import axis_label
+from fastrel.fragility._return_period import FAR, ReturnPeriodModel
+from fastrel.plot._figure import COLOURS, GREY, finish, literal, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MARKERS = "osD^vP"
+_MOST_CURVES = 500
+
+
+def fragility_curves(
+    result: Fragility | ReturnPeriodModel,
+    path: PathLike | None = None,
+    *,
+    limit: Limits | None = None,
+) -> "Figure":
+    """Draw fragility curves, with their data and any confidence bands.
+
+    A `ReturnPeriodModel` is drawn against the return period, and needs ``limit``.
+    """
+    figure, (ax,) = new_figure()
+    if isinstance(result, ReturnPeriodModel) == (limit is None):
+        raise InputError("limit= goes with a return-period model, and only with one")
+    if isinstance(result, ReturnPeriodModel) and limit is not None:
+        _draw_by_return_period(ax, result, limit)
+    elif not isinstance(result, ReturnPeriodModel):
+        _draw_curves(ax, result)
+    return finish(figure, path)
+
+
+def ida_curves(result: IdaResult, path: PathLike | None = None) -> "Figure":
+    """Draw each record's IDA curve with its first crossings, and the 16, 50 and 84% curves."""
+    if not isinstance(result, IdaResult):
+        raise InputError(f"expected the result of ida; got {type(result).__name__}")
+    figure, (ax,) = new_figure()
+    _draw_ida(ax, result)
+    return finish(figure, path)
+
+
+def demand_hazard(
+    result: ReturnPeriodModel, path: PathLike | None = None, *, demand: str = "demand"
+) -> "Figure":
+    """Draw the two fitted hazard lines with their data; ``demand`` labels the axis."""
+    if not isinstance(result, ReturnPeriodModel):
+        raise InputError(f"expected the result of fit_return_period; got {type(result).__name__}")
+    figure, (ax,) = new_figure()
+    _draw_hazard(ax, result, demand)
+    return finish(figure, path)
+
+
+def overview(
+    fit: Any, analysis: Any, limit: Limits | None, demand: str, path: PathLike
+) -> "Figure":
+    """Draw the fragility beside what it came from, for the command line."""
+    by_period = isinstance(fit, ReturnPeriodModel)
+    if not by_period and not isinstance(analysis, IdaResult):
+        return fragility_curves(fit, path)
+    figure, (left, right) = new_figure(1, 2, size=(11.5, 4.6))
+    if by_period and limit is not None:
+        _draw_hazard(left, fit, demand)
+        _draw_by_return_period(right, fit, limit)
+    else:
+        _draw_ida(left, analysis)
+        _draw_curves(right, fit)
+    return finish(figure, path)
+
+
+def _colour(state: int) -> str:
+    return COLOURS[state % len(COLOURS)]
+
+
+def _dots(ax: Any, x: Any, y: Any, state: int, **style: Any) -> None:
+    marker = _MARKERS[state % len(_MARKERS)]
+    ax.plot(x, y, marker, color=_colour(state), **({"markersize": 4, "zorder": 3} | style))
+
+
+def _probability_axis(ax: Any) -> None:
+    ax.set(ylabel="Probability of reaching the state", ylim=(-0.02, 1.02))
+
+
+def _plain_log_axis(axis: Any) -> None:
+    """Label 1, 2, 5, 10 on a short logarithmic axis, where powers of ten would be too few."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _draw_curves(ax: Any, fragility: Fragility) -> None:
+    curves = curves_of(fragility)
+    right = min(curves[-1].intensity_at(0.99), 4 * curves[-1].median)
+    x = right * np.linspace(0.004, 1, 200) ** 2
+    for state, curve in enumerate(curves):
+        ax.plot(x, curve(x), color=_colour(state), label=literal(curve.name))
+        if curve.level is not None:
+            ax.fill_between(x, *curve.band(x), color=_colour(state), alpha=0.18, linewidth=0)
+        if curve._evidence is not None:
+            _dots(ax, *curve._evidence.points(curve._state), state, alpha=0.8)
+    first = curves[0]
+    if first._evidence is not None:
+        ax.plot([], [], "o", color=GREY, markersize=4, label="data")
+    if first.level is not None:
+        label = f"{100 * first.level:g}% {first.interval_method} band"
+        ax.fill_between([], [], color=GREY, alpha=0.3, linewidth=0, label=label)
+    ax.set(xlabel=literal(axis_label(first.measure, first.units)), xlim=(0, right))
+    _probability_axis(ax)
+    ax.legend(loc="lower right")
+
+
+def _periods(model: ReturnPeriodModel, reach: float) -> FloatArray:
+    """Return periods around the data, as far as the model has a distribution."""
+    low, high = model.return_periods.min() / reach, model.return_periods.max() * reach
+    periods = np.geomspace(max(low, 1), high, 200)
+    return periods[model._lines(periods)[1] > 0]
+
+
+def _draw_by_return_period(ax: Any, model: ReturnPeriodModel, limit: Limits) -> None:
+    limits, names, _ = named_limits(limit)
+    periods = _periods(model, 0.99 * FAR)
+    chances = model.exceedance(periods, limits)
+    for state, name in enumerate(names):
+        ax.semilogx(periods, chances[:, state], color=_colour(state), label=literal(name))
+        if model._demands:
+            seen = [np.mean(group > limits[state]) for group in model._demands]
+            _dots(ax, model.return_periods, seen, state)
+    if model._demands:
+        ax.plot([], [], "o", color=GREY, markersize=4, label="data")
+    fitted = model.return_periods.min(), model.return_periods.max()
+    ax.axvspan(*fitted, color=GREY, alpha=0.08, linewidth=0, label="fitted range")
+    ax.set_xlabel("Return period (years)")
+    _plain_log_axis(ax.xaxis)
+    _probability_axis(ax)
+    ax.legend(loc="upper left", fontsize="small")
+
+
+def _draw_hazard(ax: Any, model: ReturnPeriodModel, demand: str) -> None:
+    periods = _periods(model, 4)
+    mean, std = model._lines(periods)
+    for level, group in zip(model.return_periods, model._demands, strict=False):
+        ax.plot(group, np.full(len(group), 1 / level), "|", color=GREY)
+    lines = (
+        ("median", mean, model.log_means, model.k0_median, model.k1_median),
+        (
+            "deviated",
+            mean - std,
+            model.log_means - model.log_stds,
+            model.k0_deviated,
+            model.k1_deviated,
+        ),
+    )
+    for index, (name, line, data, k0, k1) in enumerate(lines):
+        label = f"{name}: $K_0$ = {k0:.3g}, $K_1$ = {k1:.3g}"
+        ax.loglog(np.exp(line), 1 / periods, ("-", "--")[index], color=_colour(index), label=label)
+        _dots(ax, np.exp(data), 1 / model.return_periods, index, markersize=6)
+    if model._demands:
+        ax.plot([], [], "|", color=GREY, label="records")
+    ax.set(xlabel=literal(f"Peak {demand}"), ylabel="Annual probability of exceedance")
+    _plain_log_axis(ax.xaxis)
+    ax.legend(loc="upper right")
+
+
+def _draw_ida(ax: Any, result: IdaResult) -> None:
+    levels, demands = (values[:_MOST_CURVES].T for values in result._curves)
+    ax.plot(demands, levels, color="#BBBBBB", linewidth=0.5)
+    ax.plot([], [], color="#BBBBBB", linewidth=0.8, label="records")
+    fractiles = np.pad(np.quantile(result.demands, [0.16, 0.5, 0.84], axis=0), ((0, 0), (1, 0)))
+    common = np.append(0.0, result.intensities)
+    ax.plot(fractiles[1], common, color="black", label="median")
+    ax.plot(fractiles[0], common, "--", color="black", linewidth=1, label="16% and 84%")
+    ax.plot(fractiles[2], common, "--", color="black", linewidth=1)
+    for state, (limit, own) in enumerate(zip(result.limits, result._by_state(), strict=True)):
+        ax.axvline(limit, color=_colour(state), linewidth=0.8)
+        _dots(
+            ax,
+            np.full(len(own), limit),
+            own,
+            state,
+            markersize=3,
+            label=literal(result.states[state]),
+        )
+    ax.set(
+        xlabel=f"Peak {demand_label(result.demand)}",
+        ylabel=literal(axis_label(result.measure, result.units)),
+        xlim=(0, 1.3 * result.limits[-1]),
+        ylim=(0, min(result.intensities[-1], 1.15 * result.capacities.max())),
+    )
+    ax.legend(loc="upper left", fontsize="small")
