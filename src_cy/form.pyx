@@ -352,6 +352,7 @@ cdef class Search(Bending):
         # A seed that leads nowhere is costly. Where neighbouring cases hardly differ, it rests.
         cdef Py_ssize_t rest = parameters.shape[0] // 16 if parameters.shape[1] == 1 else 0
         cdef double* resting = self.memory.take(seeds.shape[0])
+        cdef double* drift = self.memory.take(seeds.shape[0] * n)
         if parameters.shape[1] != tape.program.n_parameters or parameters.shape[1] == 0:
             raise ValueError("parameters need a column for each of the tape's")
         if seeds.shape[1] != n or out.shape[0] != parameters.shape[0] or out.shape[1] != 3 + 2 * n:
@@ -361,7 +362,7 @@ cdef class Search(Bending):
             tape.set_parameters(&parameters[case, 0])
             row = &out[case, 0]
             row[0] = NAN
-            if not self.track(seeds, resting, rest):
+            if not self.track(seeds, drift, resting, rest):
                 continue
             best = self.ranked(1.0)
             row[1] = self.secant_factor(
@@ -378,9 +379,14 @@ cdef class Search(Bending):
             for i in range(n):
                 row[3 + n + i] = tape.nodes[tape.program.physical[i]]
 
-    cdef bint track(self, double[:, ::1] seeds, double* resting, Py_ssize_t rest) except -1:
-        """Refine each seed. False if one stalls, or a probe shows a nearer region."""
-        cdef Py_ssize_t k
+    cdef bint track(
+        self, double[:, ::1] seeds, double* drift, double* resting, Py_ssize_t rest
+    ) except -1:
+        """Refine each seed, after moving it as far as it moved last time if that was not far.
+
+        False if one stalls, or a probe shows a nearer region.
+        """
+        cdef Py_ssize_t k, n = self.n
         cdef int outcome
         self.count, self.undefined_radius, self.unsettled_radius = 0, INFINITY, INFINITY
         if not self.orient():
@@ -389,13 +395,14 @@ cdef class Search(Bending):
             if resting[k]:
                 resting[k] -= 1
                 continue
-            copy(self.u, &seeds[k, 0], self.n)
+            move(self.u, &seeds[k, 0], norm(drift + k * n, n) < 0.05, drift + k * n, n)
             self.f_u = self.at(self.u)
             outcome = self.descend(self.f_origin)
             if outcome == STALLED:
                 return False
             if outcome == CONVERGED and self.keep(SMOOTH):
-                copy(&seeds[k, 0], self.u, self.n)
+                move(drift + k * n, self.u, -1.0, &seeds[k, 0], n)
+                copy(&seeds[k, 0], self.u, n)
             elif self.count:
                 resting[k] = rest
         self.follow_branches()

@@ -1,7 +1,7 @@
 from ._exports import write_fragility_csv, write_nrml, write_pelicun
 from ._frame_file import FrameFile, read_frame
 from ._hazard_table import read_hazard
-from ._problem_file import read_problem
+from ._problem_file import ProblemFile, read_problem
 from ._records import read_record
 from ._results_table import ResultsTable, read_results
 from ._suite import Suite, read_suite
@@ -10,6 +10,7 @@ from ._test_table import Measurements, read_tests
 __all__ = [
     "FrameFile",
     "Measurements",
+    "ProblemFile",
     "ResultsTable",
     "Suite",
     "read_frame",

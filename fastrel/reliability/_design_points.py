@@ -16,8 +16,8 @@ from fastrel.reliability._corner import enter_corner, find_corner
 from fastrel.reliability._differences import Differences
 
 MAX_VARIABLES = 5_000
-EXACT_TOLERANCE = 1e-6
-NOISY_STEP = 0.05
+_EXACT_TOLERANCE = 1e-6
+_NOISY_STEP = 0.05
 _RELEVANT_RADIUS = 10.0  # NaN farther out than this does not explain a failed search
 
 
@@ -64,7 +64,7 @@ def find_design_points(
     if evaluator.tape is not None:
         surface = TapeSurface(evaluator.tape, budget, BudgetError)
         try:
-            hunt = _Hunt(evaluator, surface, None, tolerance or EXACT_TOLERANCE)
+            hunt = _Hunt(evaluator, surface, None, tolerance or _EXACT_TOLERANCE)
             return hunt.run("local" if search is False else "thorough", starts)
         finally:
             evaluator.count(surface.evaluations)
@@ -73,7 +73,7 @@ def find_design_points(
     try:
         return _run_untraced(evaluator, differences, tolerance, effort, starts)
     except _Noisy:
-        differences.step = NOISY_STEP
+        differences.step = _NOISY_STEP
         note = "g is noisy or rounded, so its differences were taken with a step of 0.05"
         try:
             found = _run_untraced(evaluator, differences, tolerance, effort, starts)

@@ -19,11 +19,12 @@ from fastrel.limit_state._evaluator import Evaluator, not_a_number
 from fastrel.limit_state._problem import Problem, check_problem
 from fastrel.probability import _standard
 from fastrel.reliability._design import check_constant
-from fastrel.reliability._design_points import EXACT_TOLERANCE, directions
+from fastrel.reliability._design_points import directions
 from fastrel.reliability._form import DOUBTFUL_FACTOR, DOUBTFUL_SHARE, run_form
 from fastrel.reliability._form_result import FormResult
 
 MAX_VALUES = 10**8  # cases times variables
+_TOLERANCE = 1e-5  # on the design point; the error in beta is near its square
 _FEWEST_ANCHORS = 17
 _CASES_PER_ANCHOR = 256
 
@@ -196,7 +197,7 @@ class _Sweep:
             return
         n = self._problem.dimension
         surface = TapeSurface(self._tape)
-        search = Search(surface, EXACT_TOLERANCE, directions(n, True), None)
+        search = Search(surface, _TOLERANCE, directions(n, True), None)
         count = max(_FEWEST_ANCHORS, size // _CASES_PER_ANCHOR)
         anchors = np.linspace(0, size - 1, count).astype(int).tolist()
         seeds = self._seeds(0)

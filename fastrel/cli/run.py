@@ -1,0 +1,117 @@
+"""Find the probability of failure of the problem in a TOML file.
+
+A problem file:
+
+    limit_state = "strength - load / area"
+    correlation = [["strength", "load", 0.2]]      # optional
+
+    [variables]
+    strength = { distribution = "lognormal", mean = 300, cov = 0.1 }
+    load = { distribution = "gumbel", mean = 5e4, std = 8e3 }
+    area = 314.0
+
+    [analysis]                                     # optional; flags override it
+    method = "form"
+"""
+
+import argparse
+from typing import Any
+
+from fastrel._errors import InputError
+from fastrel._results import Result
+from fastrel.cli._options import add_plot, add_sampling, sampling_options
+from fastrel.io._problem_file import METHODS, ProblemFile, method_name, option_names, read_problem
+from fastrel.reliability._design import check_constant
+
+_FIGURES = ("importance", "convergence", "limit-state", "sweep")
+_USUAL_FIGURE = {
+    **dict.fromkeys(("form", "sorm", "design", "system_form", "response_surface"), "importance"),
+    "form_sweep": "sweep",
+}
+_FLAGS = {"n": "--samples", "constant": "--design", "values": "--sweep"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", metavar="PROBLEM.toml", help="the problem file")
+    parser.add_argument("--method", help=f"one of {', '.join(METHODS)} (default: analyze)")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="change a constant"
+    )
+    parser.add_argument("--max-evaluations", type=float, help="the most evaluations of g to spend")
+    parser.add_argument("--formula", help="for sorm: breitung, hohenbichler or tvedt")
+    parser.add_argument("--design", metavar="NAME", help="solve for this constant")
+    parser.add_argument("--target-beta", type=float, help="the index that --design must reach")
+    parser.add_argument("--sweep", metavar="NAME=FROM:TO:COUNT", help="run FORM along a constant")
+    add_sampling(parser)
+    add_plot(parser, "the result")
+    parser.add_argument("--figure", choices=_FIGURES, help="what --plot draws (default: by method)")
+
+
+def run(args: argparse.Namespace) -> Result:
+    if args.figure and not args.plot:
+        raise InputError("--figure needs --plot FILE")
+    job = _with_flags(read_problem(args.problem), args)
+    result = job.run()
+    if args.plot:
+        _draw(job, result, args.figure, args.plot)
+    return result
+
+
+def _with_flags(file: ProblemFile, args: argparse.Namespace) -> ProblemFile:
+    implied = "design" if args.design else "form_sweep" if args.sweep else file.method
+    method = method_name(args.method or implied)
+    known = option_names(method)
+    flags = {"seed" if key == "rng" else key: v for key, v in sampling_options(args).items()}
+    others = {
+        "max_evaluations": args.max_evaluations,
+        "formula": args.formula,
+        "constant": args.design,
+        "target_beta": args.target_beta,
+        "values": args.sweep and _range(args.sweep),
+    }
+    flags |= {key: value for key, value in others.items() if value is not None}
+    for key in flags:
+        # A script may pass these two to every method.
+        if key not in known and key not in ("seed", "threads"):
+            flag = _FLAGS.get(key, f"--{key.replace('_', '-')}")
+            raise InputError(f"{flag} does not apply to the method {method}")
+    options = dict(file.options)
+    for key in ("target_cov", "max_samples") if "n" in flags else ():
+        options.pop(key, None)
+    if flags.keys() & {"target_cov", "max_samples"}:
+        options.pop("n", None)
+    problem = file.problem
+    for setting in args.set:
+        name, (value,) = _numbers(setting, "--set", "NAME=VALUE")
+        check_constant(problem, name)
+        problem = problem.replace(**{name: value})
+    return ProblemFile(problem, method, {k: v for k, v in (options | flags).items() if k in known})
+
+
+def _numbers(text: str, flag: str, form: str) -> tuple[str, list[float]]:
+    name, _, rest = text.partition("=")
+    try:
+        values = [float(part) for part in rest.split(":")]
+    except ValueError:
+        values = []
+    if len(values) != form.count(":") + 1:
+        raise InputError(f"{flag} takes {form}; got {text!r}")
+    return name.strip(), values
+
+
+def _range(text: str) -> dict[str, Any]:
+    name, values = _numbers(text, "--sweep", "NAME=FROM:TO:COUNT")
+    return {name: dict(zip(("from", "to", "count"), values, strict=True))}
+
+
+def _draw(job: ProblemFile, result: Result, figure: str | None, path: str) -> None:
+    from fastrel.plot import _reliability as plots
+
+    figure = figure or _USUAL_FIGURE.get(job.method, "convergence")
+    if figure == "limit-state":
+        problem = job.problem
+        if job.method == "design":
+            problem = problem.replace(**{vars(result)["constant"]: vars(result)["value"]})
+        plots.limit_state(problem, path)
+    else:
+        getattr(plots, figure)(result, path)

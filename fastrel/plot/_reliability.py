@@ -1,0 +1,231 @@
+"""Figures of reliability analyses."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastrel._checks import FloatArray, choice, count
+from fastrel._errors import ConvergenceError, EvaluationError, InputError
+from fastrel._files import PathLike
+from fastrel.limit_state._problem import Problem, check_problem
+from fastrel.plot._figure import COLOURS, GREY, finish, literal, new_figure
+from fastrel.reliability._form import run_form
+from fastrel.reliability._form_result import FormResult
+from fastrel.reliability._form_sweep import SweepResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_BARS = 15
+_MOST_CURVES = 7
+
+
+def importance(result: Any, path: PathLike | None = None) -> "Figure":
+    """Draw each variable's importance, or for `system_form` each component's share of pf.
+
+    Parameters
+    ----------
+    result
+        From `form`, `sorm`, `design`, `analyze`, `response_surface` or `system_form`.
+    path : path, optional
+        A .png, .svg or .pdf file to write.
+    """
+    source = getattr(result, "form", None) or result
+    if hasattr(source, "importance"):
+        shares = dict(source.importance)
+        signs = getattr(source, "gamma", source.alpha)
+        kinds = {
+            n: "resistance: more is safer" if signs[n] > 0 else "load: less is safer"
+            for n in shares
+        }
+        label = "Importance (%)"
+    elif hasattr(source, "labels"):
+        shares, kinds = dict(zip(source.labels, source.shares, strict=True)), {}
+        label = "Share of the system's pf (%)"
+    else:
+        raise InputError("this result has no importance factors; they come from form or analyze")
+    names = sorted(shares, key=lambda name: -shares[name])
+    bars = [(name, shares[name], kinds.get(name, "")) for name in names]
+    if len(bars) > _MOST_BARS:
+        rest = bars[_MOST_BARS - 1 :]
+        bars[_MOST_BARS - 1 :] = [(f"{len(rest)} others", sum(bar[1] for bar in rest), "others")]
+    figure, (ax,) = new_figure(size=(7.0, 1.7 + 0.32 * len(bars)))
+    for kind in dict.fromkeys(bar[2] for bar in bars):
+        rows = [row for row, bar in enumerate(bars) if bar[2] == kind]
+        colour = GREY if kind == "others" else COLOURS[kind.startswith("load")]
+        widths = [100 * bars[row][1] for row in rows]
+        drawn = ax.barh(rows, widths, color=colour, label=kind if ":" in kind else None)
+        ax.bar_label(drawn, fmt="%.1f", padding=3)
+    ax.set_yticks(range(len(bars)), [literal(bar[0][:40]) for bar in bars])
+    ax.invert_yaxis()
+    ax.margins(x=0.1)
+    ax.grid(axis="y", visible=False)
+    ax.set(xlabel=label, title=_headline(source))
+    if kinds:
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return finish(figure, path)
+
+
+def convergence(result: Any, path: PathLike | None = None) -> "Figure":
+    """Draw a sampler's running estimate with its 95% interval.
+
+    A single run of subset simulation has no running estimate; its levels are drawn instead.
+
+    Parameters
+    ----------
+    result
+        From a sampler, `analyze`, `response_surface` or `active_learning`.
+    path : path, optional
+        A .png, .svg or .pdf file to write.
+    """
+    history = getattr(result, "history", None)
+    if history is None:
+        raise InputError("this result has no history; the samplers and analyze keep one")
+    figure, (ax,) = new_figure()
+    if isinstance(history, tuple):
+        betas = [step.beta for step in history]
+        ax.plot(range(1, len(betas) + 1), betas, marker="o")
+        ax.locator_params(axis="x", integer=True)
+        ax.set(xlabel="Iteration", ylabel=r"Reliability index $\beta$")
+    elif len(history.pf) == 1 and hasattr(result, "thresholds"):
+        ax.plot(result.thresholds, result.probabilities, marker="o")
+        ax.axvline(0, color=GREY, linewidth=1)
+        ax.set(xlabel="Threshold on g (units of g)", ylabel="P(g ≤ threshold)", yscale="log")
+    else:
+        spent, seen = history.n_evaluations, history.pf > 0
+        low = np.where(history.low > 0, history.low, np.min(history.high) / 100)
+        ax.fill_between(spent, low, history.high, alpha=0.2, linewidth=0, label="95% interval")
+        ax.vlines(spent[-1], low[-1], history.high[-1], color=COLOURS[0])
+        ax.plot(spent[seen], history.pf[seen], color=COLOURS[0], marker=".", label="estimate")
+        ax.set(
+            xlabel="Evaluations of g", ylabel="Probability of failure", xscale="log", yscale="log"
+        )
+        ax.legend(frameon=False)
+    ax.set_title(_headline(result))
+    return finish(figure, path)
+
+
+def limit_state(
+    problem: Problem,
+    path: PathLike | None = None,
+    *,
+    result: FormResult | None = None,
+    space: str = "physical",
+    resolution: int | None = None,
+) -> "Figure":
+    """Draw the failure domain of two random variables, with its design points.
+
+    Parameters
+    ----------
+    problem : Problem
+    path : path, optional
+        A .png, .svg or .pdf file to write.
+    result : FormResult, optional
+        The design points; by default `form` is run.
+    space : {"physical", "standard"}
+    resolution : int, optional
+        Grid points along each axis: 301 for a traced g, else 101. A Model must be given one.
+    """
+    if check_problem(problem).dimension != 2:
+        raise InputError(f"this figure needs two random variables; there are {problem.dimension}")
+    physical = choice("space", space, ("physical", "standard")) == "physical"
+    if problem.costly and resolution is None:
+        raise InputError("this figure runs the model resolution**2 times; give resolution=")
+    evaluator = problem.evaluator()
+    default = 101 if evaluator.tape is None else 301
+    size = count(
+        "resolution", default if resolution is None else resolution, at_least=3, at_most=2000
+    )
+    if result is None:
+        try:
+            result = run_form(evaluator)
+        except (ConvergenceError, EvaluationError):
+            result = None  # the picture may well show why
+    points = np.empty((0, 2)) if result is None else result.standard_points
+    radii = np.linalg.norm(points, axis=1)
+    reach = max(3.5, 1.2 + radii[radii < radii.min(initial=99) + 3].max(initial=0))
+    axis = np.linspace(-reach, reach, size)
+    grid = np.stack(np.meshgrid(axis, axis), axis=-1)
+
+    def shown(u: FloatArray) -> FloatArray:
+        return np.moveaxis(problem.space.to_physical(u) if physical else u, -1, 0)
+
+    # Correlation would shear a grid that is square in standard space.
+    if physical and problem.space.inverse_cholesky is not None:
+        grid = grid @ problem.space.inverse_cholesky.T
+    g = np.clip(evaluator(grid.reshape(-1, 2), strict=False).reshape(size, size), -1e300, 1e300)
+    x, y = shown(grid)
+    figure, (ax,) = new_figure(size=(6.4, 5.8))
+    _shade(ax, x, y, g)
+    if result is not None:
+        angles = np.linspace(0, 2 * np.pi, 361)
+        circle = radii[0] * np.column_stack([np.cos(angles), np.sin(angles)])
+        ax.plot(*shown(circle), "--", color=GREY, linewidth=1, label=r"distance $|\beta|$")
+        ax.plot(*shown(points[:1]), "o", color=COLOURS[0], markersize=8, label="design point")
+        if len(points) > 1:
+            style = {"color": COLOURS[0], "markerfacecolor": "white"}
+            ax.plot(*shown(points[1:]), "s", label="other design points", **style)
+        ax.set_title(_headline(result))
+    ax.plot(*shown(np.zeros((1, 2))), "+", color="black", markersize=10, label="medians")
+    unit = "" if physical else " (standard normal)"
+    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect="auto" if physical else "equal")
+    ax.set(xlabel=literal(problem.names[0]) + unit, ylabel=literal(problem.names[1]) + unit)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return finish(figure, path)
+
+
+def sweep(result: SweepResult, path: PathLike | None = None) -> "Figure":
+    """Draw beta against the swept constant; a grid of two constants gives a few curves.
+
+    Parameters
+    ----------
+    result : SweepResult
+    path : path, optional
+        A .png, .svg or .pdf file to write.
+    """
+    if not isinstance(result, SweepResult) or result.beta.ndim > 2:
+        raise InputError("this figure needs the result of form_sweep along a line or over a grid")
+    figure, (ax,) = new_figure()
+    values = {name: np.atleast_2d(v) for name, v in result.values.items()}
+    beta, doubtful = np.atleast_2d(result.beta), np.atleast_2d(result.doubtful)
+    if len(beta) > beta.shape[1]:
+        values, beta, doubtful = {n: v.T for n, v in values.items()}, beta.T, doubtful.T
+    along = max(values, key=lambda name: len(np.unique(values[name][0])))
+    for row in np.unique(np.linspace(0, len(beta) - 1, _MOST_CURVES).round().astype(int)):
+        order = np.argsort(values[along][row])
+        x, y = values[along][row, order], beta[row, order]
+        marker = "o" if len(x) <= 30 else None
+        (line,) = ax.plot(x, y, marker=marker, label=_fixed_values(values, row))
+        flagged = np.flatnonzero(doubtful[row, order])[:: max(len(x) // 40, 1)]
+        ax.plot(x[flagged], y[flagged], "x", color=line.get_color(), markersize=9)
+    if doubtful.any():
+        ax.plot([], [], "x", color=GREY, label="first-order pf doubtful")
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
+    ax.set(xlabel=literal(along), ylabel=r"Reliability index $\beta$")
+    return finish(figure, path)
+
+
+def _fixed_values(values: Mapping[str, FloatArray], row: int) -> str | None:
+    fixed = [f"{literal(n)} = {v[row, 0]:.4g}" for n, v in values.items() if not np.ptp(v[row])]
+    return ", ".join(fixed) or None
+
+
+def _shade(ax: Any, x: FloatArray, y: FloatArray, g: FloatArray) -> None:
+    if (g <= 0).any():
+        ax.contourf(x, y, g, levels=[-2e300, 0], colors=COLOURS[1], alpha=0.25)
+        ax.fill([], [], color=COLOURS[1], alpha=0.25, label="failure, g ≤ 0")
+        if (g > 0).any():
+            ax.contour(x, y, g, levels=[0], colors=COLOURS[1])
+    if np.isnan(g).any():
+        ax.contourf(x, y, np.isnan(g) * 1.0, levels=[0.5, 1.5], colors=GREY, alpha=0.4)
+        ax.fill([], [], color=GREY, alpha=0.4, label="g not defined")
+
+
+def _headline(result: Any) -> str:
+    method = result.method.replace("_", " ").replace("form", "FORM").replace("sorm", "SORM")
+    method = (method[0].upper() + method[1:]).replace("carlo", "Carlo")
+    if result.pf == 0 and hasattr(result, "interval"):
+        return f"{method}: no failure seen"
+    return rf"{method}: $p_f$ = {result.pf:.3g}, $\beta$ = {result.beta:.3f}"
