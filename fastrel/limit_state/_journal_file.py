@@ -1,0 +1,185 @@
+"""The journal's SQLite file: its format, and opening it without harming a file that is not one.
+
+The file uses SQLite's rollback journal rather than a write-ahead log, which needs shared memory
+and so is unsafe on a cluster's network file system.
+"""
+
+import contextlib
+import json
+import os
+import sqlite3
+import struct
+import threading
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fastrel._errors import InputError
+
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"fRel")
+_MAGIC = b"SQLite format 3\0"
+_BUSY_SECONDS = 120
+
+_SCHEMA = (
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+    "CREATE TABLE model (function TEXT NOT NULL, version TEXT, names TEXT NOT NULL, seed TEXT)",
+    """CREATE TABLE runs (
+        id INTEGER PRIMARY KEY,
+        point BLOB NOT NULL UNIQUE,  -- little-endian doubles, in the order of model.names
+        g REAL NOT NULL,             -- minus infinity for a failed run
+        seconds REAL NOT NULL,
+        error TEXT NOT NULL,         -- empty unless the run failed
+        attempts INTEGER NOT NULL,
+        time_limit REAL NOT NULL,
+        checksum INTEGER NOT NULL    -- CRC-32 of point, g and error
+    )""",
+)
+
+# Closing any handle on a file drops all of this process's POSIX locks on it. So the header is
+# never read while another thread is in a transaction.
+_ONE_THREAD = threading.RLock()
+
+
+class Header(NamedTuple):
+    """Whose journal it is."""
+
+    function: str
+    version: str | None
+    names: tuple[str, ...]
+    seed: int | None = None
+
+
+def checksum(point: bytes, g: float, error: str) -> int:
+    # SQLite stores -0.0 as 0.
+    return zlib.crc32(point + struct.pack("<d", g + 0.0) + error.encode())
+
+
+class JournalFile:
+    """An open journal, or an empty file that may become one."""
+
+    def __init__(self, path: Path, *, create: bool) -> None:
+        self.path = path
+        with self._explained("open"):
+            self._check_first_bytes(create)
+            self._connection = sqlite3.connect(
+                f"{path.as_uri()}?mode={'rwc' if create else 'rw'}",
+                uri=True,
+                timeout=_BUSY_SECONDS,
+                isolation_level=None,
+            )
+
+    def close(self) -> None:
+        with _ONE_THREAD:
+            self._connection.close()
+
+    def refusal(self, reason: str) -> InputError:
+        return InputError(f"the journal {self.path} {reason}; it has been left as it was")
+
+    def _check_first_bytes(self, may_be_missing: bool) -> None:
+        """Refuse another program's file before SQLite sees it: merely opening one may repair it."""
+        if may_be_missing and not self.path.exists():
+            return
+        if self.path.exists() and not self.path.is_file():
+            raise self.refusal("is not a regular file")
+        with open(self.path, "rb") as file:
+            start = file.read(100)
+        if not start:
+            return
+        if len(start) < 100 or not start.startswith(_MAGIC):
+            raise self.refusal("is corrupt, or is not an SQLite database")
+        if int.from_bytes(start[68:72]) != APPLICATION_ID:
+            raise self.refusal("is a database of another program, not a fastrel journal")
+        version = int.from_bytes(start[60:64])
+        if version > FORMAT_VERSION:
+            raise self.refusal(
+                f"has format version {version}, which is newer than this fastrel reads "
+                f"({FORMAT_VERSION}) and needs an upgrade"
+            )
+        if version < 1:
+            raise self.refusal("is corrupt (it has no format version)")
+
+    @contextlib.contextmanager
+    def _explained(self, action: str) -> Iterator[None]:
+        """Turn the errors of SQLite and the system into ones that say what to do."""
+        try:
+            with _ONE_THREAD:
+                yield
+        except OSError as error:
+            raise InputError(
+                f"cannot {action} the journal {self.path}: {error.strerror}"
+            ) from error
+        except (sqlite3.Error, UnicodeDecodeError) as error:
+            advice = {
+                sqlite3.SQLITE_FULL: "the disk is full. Free some space and run again",
+                sqlite3.SQLITE_IOERR: "the disk is full, over its quota or failing",
+                sqlite3.SQLITE_BUSY: f"another program has locked it for {_BUSY_SECONDS} s",
+                sqlite3.SQLITE_READONLY: "it, or its folder, is read-only",
+                sqlite3.SQLITE_CANTOPEN: "its folder is missing, read-only or full",
+            }.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+            if advice is None:
+                raise self.refusal(f"is corrupt ({error})") from error
+            raise InputError(
+                f"cannot {action} the journal {self.path}: {advice} (SQLite: {error}). "
+                "The runs already in it are safe"
+            ) from error
+
+    @contextlib.contextmanager
+    def transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
+        """Commit at the end, or change nothing."""
+        with self._explained("write" if write else "read"), self._connection as connection:
+            connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            yield connection
+
+    def header(self, connection: sqlite3.Connection) -> Header | None:
+        """Return whose journal it is; None while the file is empty."""
+        if not connection.execute("PRAGMA application_id").fetchone()[0]:
+            return None
+        rows = connection.execute("SELECT function, version, names, seed FROM model").fetchall()
+        try:
+            ((function, version, text, seed),) = rows
+            names = json.loads(text)
+            if not all(isinstance(name, str) for name in [function, *names]):
+                raise TypeError
+            return Header(function, version, tuple(names), None if seed is None else int(seed))
+        except (TypeError, ValueError):
+            raise self.refusal("is corrupt (its description of the model is damaged)") from None
+
+    def claim(self, header: Header) -> Header:
+        """Make an empty file this model's journal. Another process may get there first."""
+        with self.transaction(write=True) as connection:
+            if (found := self.header(connection)) is not None:
+                return found
+            for statement in _SCHEMA:
+                connection.execute(statement)
+            described = header.function, header.version, json.dumps(header.names)
+            connection.execute("INSERT INTO model VALUES (?, ?, ?, NULL)", described)
+        return header
+
+    def check_row(self, point: Any, g: Any, error: Any, stored: Any) -> None:
+        try:
+            if checksum(point, g, error) == stored:
+                return
+        except (TypeError, AttributeError):
+            pass
+        raise self.refusal("is corrupt (a run does not match its checksum)")
+
+    def check_all(self, connection: sqlite3.Connection) -> None:
+        """Check every page and every run."""
+        (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise self.refusal(f"is corrupt ({' '.join(verdict.split())})")
+        for row in connection.execute("SELECT point, g, error, checksum FROM runs"):
+            self.check_row(*row)
+
+
+def journal_path(path: Any) -> Path:
+    """Return an absolute path, because a model may well change the working folder."""
+    try:
+        if not os.fspath(path):
+            raise ValueError
+        return Path(os.path.realpath(Path(path).expanduser()))
+    except (TypeError, ValueError, RuntimeError):
+        raise InputError(f"journal must be the path of a file; got {path!r}") from None

@@ -1,0 +1,120 @@
+"""One run of a model's function: how it travels to a worker, and what comes back."""
+
+import contextlib
+import hashlib
+import math
+import pickle
+import sys
+import time
+import traceback
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from fastrel._errors import InputError
+from fastrel.limit_state._batch import as_number
+from fastrel.limit_state._signature import Signature
+
+_LONGEST_CAUSE = 300
+
+
+class WorkerTraceback(Exception):
+    """The traceback of an exception in another process, as text."""
+
+
+class CannotLoad(InputError):
+    """A worker could not rebuild the function. No point is to blame."""
+
+
+@dataclass
+class Outcome:
+    """The value of a run, or why it has none.
+
+    ``error`` completes the sentence "The run ...". It is ``blameless`` when it says nothing about
+    the structure, as when a cluster has gone away, and so may never count as structural failure.
+    """
+
+    g: float = math.nan
+    seconds: float = 0.0
+    error: str = ""
+    traceback: str = ""
+    exception: BaseException | None = None
+    blameless: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Send the exception apart, so that one that does not survive the trip breaks nothing."""
+        packed = None
+        with contextlib.suppress(Exception):
+            packed = None if self.exception is None else pickle.dumps(self.exception)
+        return {**vars(self), "exception": packed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.traceback:
+            self.exception = remote = WorkerTraceback(f"\n{self.traceback}")
+            with contextlib.suppress(Exception):
+                original = pickle.loads(state["exception"])
+                original.__cause__ = remote
+                self.exception = original
+
+
+def raised(error: BaseException, words: str = "raised", *, blameless: bool = False) -> Outcome:
+    """Return the outcome that reports an exception."""
+    cause = traceback.format_exception_only(error)[0].strip()[:_LONGEST_CAUSE]
+    text = "".join(traceback.format_exception(error))
+    return Outcome(error=f"{words} {cause}", traceback=text, exception=error, blameless=blameless)
+
+
+def run_here(signature: Signature, point: Mapping[str, float]) -> Outcome:
+    """Call the function in this process."""
+    start = time.perf_counter()
+    try:
+        value = signature.call(point)
+    except (Exception, SystemExit) as error:
+        outcome = raised(error)
+    else:
+        try:
+            g = as_number(value)
+            outcome = Outcome(error="returned NaN") if math.isnan(g) else Outcome(g)
+        except (TypeError, ValueError, OverflowError) as error:
+            outcome = Outcome(error=f"gave no margin: {error}", blameless=True)
+    outcome.seconds = time.perf_counter() - start
+    return outcome
+
+
+class Packed(NamedTuple):
+    """A pickled function, and the digest by which a worker recognises it."""
+
+    digest: bytes
+    content: bytes
+
+
+def pack(signature: Signature, *, by_value: bool) -> Packed:
+    """Pickle a function; ``by_value`` sends its code even if it has a module to be imported from."""
+    import cloudpickle
+
+    inner = getattr(signature.function, "func", signature.function)
+    module = sys.modules.get(getattr(inner, "__module__", None) or "") if by_value else None
+    with contextlib.ExitStack() as stack:
+        if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            content = cloudpickle.dumps(signature.function)
+        except Exception as error:
+            raise InputError(
+                f"{signature.label} cannot be sent to another process ({error}); open files, "
+                "locks and connections inside the function"
+            ) from error
+    return Packed(hashlib.sha256(content).digest(), content)
+
+
+def unpack(packed: Packed) -> Signature:
+    """Rebuild a function in a worker."""
+    try:
+        return Signature(pickle.loads(packed.content))
+    except (Exception, SystemExit) as error:
+        raise CannotLoad(
+            f"a worker could not load the model's function ({type(error).__name__}: {error}); "
+            "what it imports must be installed where the workers run"
+        ) from error
