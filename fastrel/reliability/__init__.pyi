@@ -1,4 +1,4 @@
-from ._active_learning import active_learning
+from ._active_learning import ActiveLearningResult, active_learning
 from ._analysis_result import AnalysisResult
 from ._analyze import analyze
 from ._design import DesignResult, design
@@ -19,6 +19,7 @@ from ._subset_simulation import SubsetResult, subset_simulation
 from ._system_form import SystemFormResult, system_form
 
 __all__ = [
+    "ActiveLearningResult",
     "AnalysisResult",
     "DesignResult",
     "FormResult",

@@ -118,11 +118,14 @@ class Walker:
         """Take steps from the first state, cycling through the stored ones; return acceptance."""
         stored, accepted = len(chains.g), 0.0
         for step in range(steps):
-            rate = self._step(chains, step % stored, (step + 1) % stored, threshold) / chains.size
-            gain = min(1.0, chains.size / 20) / math.sqrt(min(step + 1, 16))
-            tuned = self.sigma * math.exp(gain * (rate - _BEST_ACCEPTANCE))
+            moved = self._step(chains, step % stored, (step + 1) % stored, threshold)
+            # Tuning on the odds keeps up with a domain that narrows tenfold at each level.
+            odds = (moved / _BEST_ACCEPTANCE + 8) / (
+                (chains.size - moved) / (1 - _BEST_ACCEPTANCE) + 8
+            )
+            tuned = self.sigma * odds ** (0.6 / math.sqrt(min(step + 1, 16)))
             self.sigma = min(max(tuned, _LEAST_SIGMA), 1.0)
-            accepted += rate
+            accepted += moved / chains.size
         return accepted / steps
 
     def _step(self, chains: Population, old: int, new: int, threshold: float) -> int:

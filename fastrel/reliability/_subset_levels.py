@@ -158,7 +158,9 @@ class Subsets:
         # The spread is relative to the estimate's square, which exceeds pf**2 by 1 + CoV**2.
         spread = max(self.n * kinship - 1, 0.0) / (self.n - 1)
         by_family = spread / max(1 - spread, 0.25)
-        return Estimate(scale * total / inside.size, max(by_chain, by_family), 1 / kinship), by_chain
+        return Estimate(
+            scale * total / inside.size, max(by_chain, by_family), 1 / kinship
+        ), by_chain
 
     def _unfinished(
         self,

@@ -1,0 +1,241 @@
+"""Importance sampling from a mixture over the failure regions."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fastrel._checks import FloatArray, flag, number, suggest
+from fastrel._errors import InputError
+from fastrel._kernels import sampling
+from fastrel._results import announce
+from fastrel.limit_state._problem import Problem
+from fastrel.probability._estimate import Budget, Tally, lognormal_interval, summarise
+from fastrel.probability._streams import RngLike, Stream
+from fastrel.reliability._history import History, SamplingResult
+from fastrel.reliability._mixture import Mixture
+from fastrel.reliability._sampler import Sampler
+from fastrel.reliability._survey import Survey, default_allowance, survey, try_form
+
+FEW_EFFECTIVE = 10  # with fewer effective failures, the CoV is itself a guess
+_FURTHEST_CENTRE = 38.0  # the normal tail underflows here
+
+
+class ImportanceResult(SamplingResult):
+    """The result of ``importance_sampling``.
+
+    Attributes
+    ----------
+    n_samples : int
+        Samples in the estimate. ``n_evaluations`` also counts the search for failure regions.
+    effective_sample_size : float
+        ``(sum w)**2 / sum w**2`` over the failures: as many of equal weight would tell as much.
+    centers : ndarray
+        The mixture's centres in standard normal space, one to a row. The last is the wide guard.
+    shares : ndarray
+        The share of samples drawn around each.
+    """
+
+    n_samples: int
+    effective_sample_size: float
+    centers: FloatArray
+    shares: FloatArray
+
+    def _rows(self) -> list[tuple[str, Any]]:
+        return [
+            *super()._rows(),
+            ("samples", self.n_samples),
+            ("effective sample size", round(self.effective_sample_size)),
+            ("centres", len(self.shares) - 1),
+        ]
+
+
+def importance_sampling(
+    problem: Problem,
+    *,
+    center: Any = None,
+    n: int | None = None,
+    target_cov: float | None = None,
+    max_samples: int | None = None,
+    explore: bool | None = None,
+    rng: RngLike = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> ImportanceResult:
+    """Estimate the probability of failure from samples drawn where failure is likely.
+
+    ``pf = mean(1[g(u) <= 0] phi(u) / q(u))``, with ``u`` drawn from ``q``: a mixture of normal
+    densities at every design point [1]_, at failure regions found by exploring, and a wide one at
+    the origin that bounds the weights [2]_. The estimate is unbiased whatever ``q`` is, but a
+    region that ``q`` seldom reaches makes a short run too low, so known failing points are used to
+    check it.
+
+    Parameters
+    ----------
+    problem : Problem
+    center : result, mapping, or a list of them, optional
+        Where to sample, instead of running FORM: a result with a ``design_point`` (from ``form``
+        or ``response_surface``), or the variables' values by name.
+    n, target_cov, max_samples
+        As for ``monte_carlo``. They count the samples of the estimate, not those of the search.
+    explore : bool, optional
+        Whether to look for failure regions that the centres miss. By default this is done for a
+        traced limit state, never for a Model, and otherwise with no more evaluations than ``n``.
+    rng, threads, progress
+        As for ``monte_carlo``.
+
+    Returns
+    -------
+    ImportanceResult
+
+    References
+    ----------
+    .. [1] Melchers (1989), Structural Safety 6(1), 3-10.
+    .. [2] Hesterberg (1995), Technometrics 37(2), 185-194.
+
+    Examples
+    --------
+    >>> import fastrel as fr
+    >>> unit = fr.Normal(mean=0, std=1)
+    >>> problem = fr.Problem("12.5 - abs(x * y)", {"x": unit, "y": unit})
+    >>> print(f"{fr.importance_sampling(problem, target_cov=0.005, rng=1).pf:.0e}")
+    8e-07
+    """
+    sampler = Sampler(problem, rng, threads, progress)
+    budget = sampler.budget(n, target_cov, max_samples)
+    centres = None if center is None else standard_points(problem, "center", center)
+    form = try_form(sampler, math.inf) if centres is None else None
+    allowance = exploring_allowance(sampler, explore, budget.samples)
+    found = survey(sampler, sampler.stream.child(0), allowance, form, centres)
+    stream = sampler.stream.child(1)
+    return announce(run_importance_sampling(sampler, stream, budget, found, since=0))
+
+
+def exploring_allowance(sampler: Sampler, explore: bool | None, evaluations: int) -> int:
+    """Return what ``explore=`` allows, for a run of at most this many evaluations."""
+    allowance = default_allowance(sampler)
+    if explore is None:
+        return allowance if sampler.traced else min(allowance, evaluations)
+    return max(allowance, 10_000) if flag("explore", explore) else 0
+
+
+def standard_points(problem: Problem, option: str, given: Any) -> FloatArray:
+    """Return the points that results or mappings stand for, in standard normal space."""
+    items = given if isinstance(given, list | tuple) else [given]
+    if not items:
+        raise InputError(f"{option} is empty")
+    points = []
+    for item in items:
+        point = getattr(item, "design_point", item)
+        if not isinstance(point, Mapping):
+            raise InputError(
+                f"{option} must be a result with a design point, a mapping from names to values, "
+                f"or a list of them; got a {type(item).__name__}"
+            )
+        for name in point:
+            if name not in problem.variables:
+                hint = suggest(name, problem.names)
+                raise InputError(f"{option} names {name!r}, which is not a variable; {hint}")
+        if missing := [name for name in problem.names if name not in point]:
+            raise InputError(f"{option} has no value for {missing[0]!r}")
+        x = np.array([number(f"{option}[{name!r}]", point[name]) for name in problem.names])
+        with np.errstate(all="ignore"):
+            u = problem.to_standard(x)
+        if not np.linalg.norm(u) <= _FURTHEST_CENTRE:
+            name = problem.names[int(np.argmax(np.nan_to_num(np.abs(u), nan=1e300)))]
+            raise InputError(
+                f"{option}[{name!r}] = {point[name]:g} is outside the range of that variable"
+            )
+        points.append(u)
+        # A FORM result knows further design points, which hold if its standard space is this one.
+        others = getattr(item, "standard_points", None)
+        if others is not None and others.shape[1:] == u.shape and np.allclose(others[0], u):
+            points.extend(others[1:])
+    return np.array(points)
+
+
+class _Reach:
+    """Tells what part of the failure probability a run has probably not sampled even once.
+
+    Of ``m`` failing points that follow the variables' own distribution, one of weight ``w`` stands
+    for a set that ``n`` samples hit ``n pf / (m w)`` times.
+    """
+
+    def __init__(self, density: Mixture, failures: FloatArray) -> None:
+        log_weights = np.sort(density.log_weights(failures))[::-1]
+        self._count = max(len(failures), 1)
+        self._log_hits = np.logaddexp.accumulate(-log_weights) - math.log(self._count)
+
+    def unseen(self, tally: Tally) -> float:
+        if not tally.total:
+            return 0.0
+        return (
+            int(np.searchsorted(self._log_hits, -math.log(tally.n) - tally.log_mean)) / self._count
+        )
+
+
+@dataclass(frozen=True)
+class _ThoroughBudget(Budget):
+    """Does not stop while a part of pf that matters at the target CoV is still unsampled."""
+
+    reach: _Reach = field(kw_only=True)
+
+    def is_met(self, tally: Tally) -> bool:
+        return super().is_met(tally) and self.reach.unseen(tally) <= (self.target_cov or 0) / 2
+
+
+def run_importance_sampling(
+    sampler: Sampler, stream: Stream, budget: Budget, found: Survey, since: int | None = None
+) -> ImportanceResult:
+    """Sample ``found.density``. The result counts evaluations from ``since``, by default now."""
+    density, key, before = found.density, stream.key, sampler.n_evaluations
+    start = 0 if since is None else before - since
+    source, reach = sampler.source, _Reach(density, found.failures)
+
+    def draw(block: int, size: int) -> Tally:
+        sums = sampling.weigh_failures(source, key, block, size, density.axes, density.table)
+        return Tally(size, *sums)
+
+    thorough = _ThoroughBudget(budget.samples, budget.target_cov, reach=reach)
+    size = sampler.block_size
+    if sampler.traced:  # many components cost more than the limit state does
+        extra = len(density) * (1 + 0.05 * sampler.dimension) / sampler.nanoseconds
+        size = max(int(size / (1 + extra)), 256)
+    tallies = sampler.accumulate(draw, thorough, "importance sampling", block_size=size)
+    tally = tallies[-1]
+    sampler.settle(before, tally.n)
+    fields = {**summarise(tally, budget, weighted=True), "n_evaluations": start + tally.n}
+    unseen = reach.unseen(tally)
+    if unseen > (tally.cov if budget.target_cov is None else max(tally.cov, budget.target_cov / 2)):
+        fields["cov"] = math.hypot(tally.cov, min(unseen / max(1 - unseen, 1e-9), 1e3))
+        fields["interval"] = lognormal_interval(fields["pf"], fields["cov"])
+        doubt(
+            fields,
+            f"about {unseen:.0%} of the failure probability lies where these samples seldom go, so "
+            "pf may be too low and its CoV has been widened; use subset_simulation or analyze",
+        )
+    doubt_few_effective(fields, tally, "samples")
+    return ImportanceResult(
+        method="importance_sampling",
+        history=History.of_tallies(tallies, fields, weighted=True, start=start),
+        n_samples=tally.n,
+        effective_sample_size=tally.effective_size,
+        centers=density.centres,
+        shares=density.shares,
+        **sampler.report(fields),
+    )
+
+
+def doubt(fields: dict[str, Any], message: str) -> None:
+    fields["warnings"], fields["converged"] = (*fields["warnings"], message), False
+
+
+def doubt_few_effective(fields: dict[str, Any], tally: Tally, what: str) -> None:
+    if tally.hits and tally.effective_size < FEW_EFFECTIVE:
+        doubt(
+            fields,
+            f"a few {what} carry the estimate (effective size {tally.effective_size:.1f} of "
+            f"{tally.n:,}), so pf and its CoV are rough; a failure region may be poorly covered",
+        )

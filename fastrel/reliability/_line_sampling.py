@@ -1,0 +1,195 @@
+"""Line sampling along the directions of the failure regions."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastrel._checks import FloatArray
+from fastrel._errors import ConvergenceError, InputError
+from fastrel._kernels import core, sampling
+from fastrel._results import announce
+from fastrel.limit_state._problem import Problem
+from fastrel.probability._estimate import Budget, Tally, lognormal_interval, summarise
+from fastrel.probability._streams import RngLike, Stream
+from fastrel.reliability._history import History, SamplingResult
+from fastrel.reliability._importance_sampling import (
+    doubt_few_effective,
+    exploring_allowance,
+    standard_points,
+)
+from fastrel.reliability._mixture import Mixture
+from fastrel.reliability._sampler import Sampler
+from fastrel.reliability._survey import Survey, survey, try_form
+
+_SAME_DIRECTION = 0.95  # cosine
+_TRIALS_PER_LINE = 8  # typical, for sizing blocks and default budgets
+
+
+class LineResult(SamplingResult):
+    """The result of ``line_sampling``.
+
+    Attributes
+    ----------
+    n_lines : int
+        Lines in the estimate.
+    directions : ndarray
+        Their unit directions in standard normal space, one to a row.
+    """
+
+    n_lines: int
+    directions: FloatArray
+
+    def _rows(self) -> list[tuple[str, Any]]:
+        return [*super()._rows(), ("lines", self.n_lines), ("directions", len(self.directions))]
+
+
+def line_sampling(
+    problem: Problem,
+    *,
+    center: Any = None,
+    n: int | None = None,
+    target_cov: float | None = None,
+    max_samples: int | None = None,
+    explore: bool | None = None,
+    rng: RngLike = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> LineResult:
+    """Estimate the probability of failure by integrating exactly along random parallel lines.
+
+    A line that meets the failure surface once, at a distance ``c``, contributes ``Phi(-c)``, and pf
+    is the mean over lines [1]_. On a nearly flat surface all lines agree, so few are needed. Each
+    line is scanned from end to end, so it may cross the surface any number of times. Separate
+    failure regions get their own directions, each integrating the part of space nearest to it.
+
+    A failing stretch shorter than the scan's step can be passed over. The step is 0.1 standard
+    deviations when traced and otherwise 0.5; on a Model a line has just five nodes.
+
+    Parameters
+    ----------
+    problem : Problem
+    center : result, mapping, or a list of them, optional
+        Points to aim the lines at, as for ``importance_sampling``. By default, the design points.
+    n, target_cov, max_samples
+        As for ``monte_carlo``, but counting lines. A Model gets at most 1,000 by default.
+    explore : bool, optional
+        As for ``importance_sampling``.
+    rng, threads, progress
+        As for ``monte_carlo``.
+
+    Returns
+    -------
+    LineResult
+        Its CoV includes the error of integrating along the lines, so it is never zero.
+
+    Raises
+    ------
+    ConvergenceError
+        If no direction toward failure is found.
+
+    References
+    ----------
+    .. [1] Koutsourelakis, Pradlwarter and Schueller (2004), Probabilistic Engineering Mechanics
+       19(4), 409-417.
+
+    Examples
+    --------
+    >>> import fastrel as fr
+    >>> unit = fr.Normal(mean=0, std=1)
+    >>> problem = fr.Problem("2.5 - x + 0.2 * y**2", {"x": unit, "y": unit})
+    >>> round(fr.line_sampling(problem, target_cov=0.001, rng=1).pf, 4)
+    0.0042
+    """
+    sampler = Sampler(problem, rng, threads, progress)
+    if n is None and max_samples is None:
+        max_samples = sampler.default_samples // (10 if sampler.costly else 50)
+    budget = sampler.budget(n, target_cov, max_samples)
+    centres = None if center is None else standard_points(problem, "center", center)
+    if centres is not None and np.linalg.norm(centres, axis=1).min() < 1e-9:
+        raise InputError("center is the median of every variable, which gives lines no direction")
+    form = try_form(sampler, math.inf) if centres is None else None
+    allowance = exploring_allowance(sampler, explore, 30 * budget.samples)
+    found = survey(sampler, sampler.stream.child(0), allowance, form, centres)
+    return announce(run_line_sampling(sampler, sampler.stream.child(1), budget, found, since=0))
+
+
+def _directions(found: Survey) -> Mixture:
+    """Return distinct directions toward failure, each with the share of those merged into it."""
+    aimed = found.regions.distances > 1e-9
+    axes, shares = found.regions.axes[aimed], found.regions.shares[aimed]
+    if not len(axes) and found.form is not None:
+        axes, shares = -found.form.alphas[:1], np.ones(1)
+    elif not len(axes) and len(found.failures):
+        axes, shares = Mixture.around(found.failures.mean(axis=0)[None]).axes, np.ones(1)
+    elif not len(axes):
+        raise ConvergenceError(
+            "line sampling found no direction toward failure; give center=, or use "
+            "subset_simulation or analyze"
+        )
+    leaders: dict[int, float] = {}
+    for k in range(len(axes)):  # design points come first, and are more exact than fitted centres
+        cosines = axes[list(leaders)] @ axes[k]
+        if len(leaders) and cosines.max() > _SAME_DIRECTION:
+            leaders[list(leaders)[int(cosines.argmax())]] += shares[k]
+        else:
+            leaders[k] = shares[k]
+    return Mixture.around(axes[list(leaders)]).sharing(np.array(list(leaders.values())))
+
+
+def _nodes(sampler: Sampler, found: Survey, accuracy: float) -> FloatArray:
+    """Return where lines are scanned: out to where the rest is within ``accuracy`` of pf."""
+    beta = float(found.regions.distances[found.regions.shares.argmax()])
+    pf = min(found.pf or 1e-12, core.ndtr(-min(beta, 37.0)) if sampler.costly else 1.0)
+    reach = -core.ndtri_exp(math.log(accuracy / 4) + math.log(pf))
+    if sampler.costly:
+        if not found.pf and found.form is not None:  # the origin fails
+            reach = 3.5 - min(found.form.beta, 0.0)
+        return np.unique([-reach, 0.0, *np.clip([beta - 0.5, beta + 0.5], -reach, reach), reach])
+    return np.linspace(-reach, reach, 1 + math.ceil(2 * reach / (0.1 if sampler.traced else 0.5)))
+
+
+def most_evaluations_per_line(sampler: Sampler, found: Survey) -> int:
+    """Return a generous figure: the finest scan, and a few jumps to close in on."""
+    return len(_nodes(sampler, found, 1e-6)) + 100
+
+
+def run_line_sampling(
+    sampler: Sampler, stream: Stream, budget: Budget, found: Survey, since: int | None = None
+) -> LineResult:
+    """Sample lines. The result counts evaluations from ``since``, by default now."""
+    directions, key, before = _directions(found), stream.key, sampler.n_evaluations
+    start = 0 if since is None else before - since
+    accuracy = 2e-3 if sampler.costly else 1e-4
+    accuracy = max(min(accuracy, (budget.target_cov or 1.0) / 10), 1e-11)
+    nodes = _nodes(sampler, found, accuracy)
+    arrays = directions.axes, directions.table, nodes
+    spent: dict[int, tuple[int, int]] = {}
+
+    def draw(block: int, size: int) -> Tally:
+        # An error in a root changes a line's probability by about beta times as much.
+        tolerance = accuracy / nodes[-1]
+        count, sums = sampling.weigh_lines(sampler.source, key, block, size, *arrays, tolerance)
+        spent[block] = size, count
+        return Tally(size, *sums)
+
+    size = sampler.block_size
+    if sampler.traced:
+        size = max(4 * size // (len(nodes) + _TRIALS_PER_LINE), 256)
+    least = 32 if sampler.costly else 1024 if sampler.traced else 256
+    tallies = sampler.accumulate(draw, budget, "line sampling", block_size=size, least=least)
+    tally = tallies[-1]
+    lines, counts = np.cumsum([spent[block] for block in sorted(spent)], axis=0).T
+    used = int(counts[np.searchsorted(lines, tally.n)])  # threads may have run further blocks
+    sampler.settle(before, used)
+    fields = {**summarise(tally, budget, weighted=True), "n_evaluations": start + used}
+    fields["cov"] = math.hypot(tally.cov, accuracy)
+    fields["interval"] = lognormal_interval(fields["pf"], fields["cov"])
+    doubt_few_effective(fields, tally, "lines")
+    return LineResult(
+        method="line_sampling",
+        history=History.of_tallies(tallies, fields, weighted=True, start=start),
+        n_lines=tally.n,
+        directions=directions.axes,
+        **sampler.report(fields),
+    )

@@ -1,0 +1,221 @@
+"""A limit state as the sampling kernels see it, and the effort that its cost allows."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastrel._checks import FloatArray, flag
+from fastrel._errors import EvaluationError
+from fastrel._kernels import sampling
+from fastrel._kernels.runner import thread_count
+from fastrel.limit_state._problem import Problem, check_problem
+from fastrel.probability._estimate import Budget, Tally, accumulate
+from fastrel.probability._streams import RngLike, Stream
+from fastrel.reliability._chains import LANES
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+_BLOCK_NANOSECONDS = 1e6
+_BLOCK_COORDINATES = 2**21  # 16 MB of points, when a whole block goes to Python at once
+_COSTLY_BLOCK = 1024
+_WARM_UP_BLOCKS = 32
+_BALANCING_STREAM = 1000  # past the numbers of any method's own stages
+
+
+@dataclass(frozen=True)
+class Source:
+    """A function of points in standard normal space, and an ``Engine`` for chains on it.
+
+    With a ``tape`` the kernels run that, and call ``function`` only on points that gave NaN.
+    """
+
+    function: Callable[[FloatArray], FloatArray]
+    dimension: int
+    block_rows: int = 256
+    tape: Any = None
+
+    def __call__(self, u: FloatArray) -> FloatArray:
+        return self.function(u)
+
+    def draw(
+        self, key: NDArray[np.uint64], block: int, used: int, u: FloatArray, g: FloatArray
+    ) -> None:
+        sampling.draw(self, key, block, used, 1.0, u, g)
+
+    def step(self, key: NDArray[np.uint64], block: int, used: int, *chains: Any) -> int:
+        return sampling.step(self, key, block, used, *chains)
+
+
+@dataclass(frozen=True)
+class _Continued(Budget):
+    """The rest of a job that has already gathered ``before``."""
+
+    whole: Budget = field(kw_only=True)
+    before: Tally = field(kw_only=True)
+
+    def is_met(self, tally: Tally) -> bool:
+        return self.whole.is_met(self.before.merged(tally))
+
+
+class Sampler:
+    """One analysis of a problem: its evaluator, seed, threads and count of evaluations.
+
+    Block sizes and budgets follow from the problem alone, never from a clock or a number of
+    workers, so that a seed always gives the same points.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        rng: RngLike,
+        threads: int | None,
+        progress: bool | None,
+        max_evaluations: int | None = None,
+    ) -> None:
+        check_problem(problem)
+        threads = thread_count(threads)
+        self.progress = None if progress is None else flag("progress", progress)
+        self.evaluator = evaluator = problem.evaluator(progress, max_evaluations)
+        self.problem, self.dimension, self.costly = problem, evaluator.dimension, evaluator.costly
+        self.stream = Stream(evaluator.seed(rng))
+        self.traced = evaluator.tape is not None
+        self.limit: float = math.inf if max_evaluations is None else max_evaluations
+        # Threads run ahead of the block that ends a job, which a limit on real calls cannot allow.
+        self._runs_ahead = self.traced or (evaluator.thread_safe and max_evaluations is None)
+        self.threads = threads if self._runs_ahead and not self.costly else 1
+        self._correction = 0
+        self.met_undefined = False
+        if evaluator.tape is not None:
+            self.nanoseconds = 1.3 * self.dimension + 0.4 * evaluator.tape.size + 1
+            size = min(_BLOCK_NANOSECONDS / self.nanoseconds, 2**17)
+        else:
+            self.nanoseconds = 1e3 + 50 * self.dimension  # a guess that only sets default budgets
+            size = _COSTLY_BLOCK if self.costly else evaluator.batch_size
+            size = min(size, _BLOCK_COORDINATES / self.dimension)
+        self.block_size = max(int(size) // LANES, 1) * LANES
+        self._balanced = problem.system is None
+
+    @property
+    def source(self) -> Source:
+        return self._source(self._refuse if self.traced else self.evaluator)
+
+    def _source(self, function: Callable[[FloatArray], FloatArray]) -> Source:
+        return Source(function, self.dimension, self.block_size // LANES, self.evaluator.tape)
+
+    def balance(self) -> None:
+        """Bring a system's components to one scale, so that levels of g lead to all of them."""
+        if not self._balanced:
+            self._balanced = True
+            shape = (16 if self.costly else 128, self.dimension)
+            self.evaluator.balance(self.stream.child(_BALANCING_STREAM).normal(shape))
+
+    def _refuse(self, u: FloatArray) -> FloatArray:
+        self.evaluator.fail_at(u[0])
+
+    @property
+    def lenient_source(self) -> Source:
+        """For searches, which estimate nothing and so may pass by an undefined point."""
+        return self._source(self._leniently)
+
+    def _leniently(self, u: FloatArray) -> FloatArray:
+        g = np.full(len(u), np.nan)
+        if not self.traced:
+            try:
+                with np.errstate(all="ignore"):
+                    g = self.evaluator(u, strict=False)
+            except EvaluationError:
+                pass
+        undefined = np.isnan(g)
+        self.met_undefined |= bool(undefined.any())
+        return np.where(undefined, np.inf, g)
+
+    @property
+    def n_evaluations(self) -> int:
+        return self.evaluator.n_evaluations + self._correction
+
+    @property
+    def remaining(self) -> float:
+        return self.limit - self.n_evaluations
+
+    def settle(self, before: int, used: int) -> None:
+        """Record that a stage begun at ``before`` evaluations has used ``used`` more.
+
+        The evaluator does not see what kernels run on a tape, and does see blocks that threads
+        began after the last one needed.
+        """
+        if self._runs_ahead:
+            self._correction += before + used - self.n_evaluations
+
+    def affordable(self, seconds: float) -> int:
+        """About how many evaluations one thread makes in this time."""
+        return int(seconds * 1e9 / self.nanoseconds)
+
+    @property
+    def default_cov(self) -> float:
+        return 0.1 if self.costly else 0.05
+
+    @property
+    def default_samples(self) -> int:
+        """The default of ``max_samples``."""
+        return 10_000 if self.costly else min(max(self.affordable(15), 10**6), 10**9)
+
+    def budget(self, n: int | None, target_cov: float | None, max_samples: int | None) -> Budget:
+        return Budget.from_options(
+            n,
+            target_cov,
+            max_samples,
+            default_cov=self.default_cov,
+            default_max=self.default_samples,
+        )
+
+    def accumulate(
+        self,
+        draw: Callable[[int, int], Tally],
+        budget: Budget,
+        label: str,
+        *,
+        block_size: int | None = None,
+        least: int | None = None,
+        executor: "Executor | None" = None,
+    ) -> list[Tally]:
+        """Add up ``draw(block, size)`` and return the running tallies.
+
+        The first blocks are small, though of at least ``least`` samples, so that an easy job ends
+        early and its history has a beginning.
+        """
+        size = block_size or self.block_size
+        small = min(max(size // _WARM_UP_BLOCKS, least or (64 if self.costly else 512)), size)
+        if self.costly and budget.target_cov is None:
+            small = size
+        run = functools.partial(
+            accumulate, threads=self.threads, progress=self.progress, executor=executor, label=label
+        )
+        warm_up = min(budget.samples, _WARM_UP_BLOCKS * small)
+        first = _Continued(warm_up, budget.target_cov, whole=budget, before=Tally())
+        history = run(draw, first, small)
+        before = history[-1]
+        if before.n == budget.samples or budget.is_met(before):
+            return history
+        rest = _Continued(budget.samples - warm_up, budget.target_cov, whole=budget, before=before)
+        later = run(functools.partial(_after_warm_up, draw), rest, size)
+        return history + [before.merged(tally) for tally in later]
+
+    def report(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """Add what every sampled result says about how it was made."""
+        return {
+            **fields,
+            "seed": self.stream.seed,
+            "path": self.evaluator.path,
+            "reason": self.evaluator.reason,
+            "warnings": tuple(dict.fromkeys((*fields["warnings"], *self.evaluator.warnings()))),
+        }
+
+
+def _after_warm_up(draw: Callable[[int, int], Tally], block: int, size: int) -> Tally:
+    return draw(block + _WARM_UP_BLOCKS, size)

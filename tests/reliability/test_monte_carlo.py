@@ -1,0 +1,88 @@
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+from reference import shapes
+from reference.problems import build
+from scipy import stats
+
+import fastrel as fr
+
+UNIT = fr.Normal(mean=0, std=1)
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("n", [1, 31, 32, 33, 65, 1000, 150_001])
+@pytest.mark.parametrize("traced", [True, False])
+def test_counts_exactly_n_samples(n, traced):
+    always = shapes.Shape(3, lambda v: -1 - shapes.squares(v), 1.0)
+    result = fr.monte_carlo(shapes.plain(always, traced), n=n, rng=1)
+    assert (result.pf, result.n_evaluations) == (1.0, n)
+    assert result.interval == pytest.approx((0.05 ** (1 / n), 1))
+
+
+def test_no_failure_gives_the_rule_of_three():
+    with pytest.warns(fr.FastrelWarning, match="none of 10,000"):
+        result = fr.monte_carlo(build("RP107"), n=10_000, rng=1)
+    assert result.interval == pytest.approx((0, 3e-4), rel=0.002)
+
+
+def test_zero_is_failure():
+    problem = fr.Problem("maximum(x, 0)", {"x": UNIT})
+    assert fr.monte_carlo(problem, n=10**5, rng=1).pf == pytest.approx(0.5, abs=4 * 0.5 / 10**2.5)
+
+
+def test_no_point_is_drawn_twice():
+    seen = []
+
+    def g(x, y, z):
+        seen.append(np.asarray(x, float).ravel())
+        return np.asarray(x + y + z, float)
+
+    problem = fr.Problem(g, dict.fromkeys("xyz", UNIT))
+    fr.monte_carlo(problem, n=100_000, rng=1)
+    assert len(np.unique(np.concatenate(seen))) >= 100_000
+
+
+def test_an_executor_gives_the_same_bits_and_the_same_errors():
+    traced = fr.Problem(lambda x, y: 2 - x * y, {"x": UNIT, "y": UNIT})
+    undefined = fr.Problem(lambda x: np.sqrt(3 + x), {"x": UNIT})
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+        for options in ({"n": 10**6}, {"target_cov": 0.01}):
+            sent = fr.monte_carlo(traced, rng=1, executor=pool, **options)
+            assert sent == fr.monte_carlo(traced, rng=1, **options)
+        with pytest.raises(fr.EvaluationError) as caught:
+            fr.monte_carlo(undefined, n=10**5, rng=1, executor=pool)
+    assert caught.value.point["x"] < -3
+
+
+MARGINALS = {
+    "a": (fr.Uniform(low=-3, high=1), stats.uniform(-3, 4)),
+    "b": (fr.Normal(mean=1, std=2), stats.norm(1, 2)),
+    "c": (fr.Gumbel(location=1, scale=2), stats.gumbel_r(1, 2)),
+    "d": (fr.Weibull(shape=1.5, scale=2), stats.weibull_min(1.5, scale=2)),
+    "e": (fr.Exponential(rate=2), stats.expon(scale=0.5)),
+    "f": (fr.Uniform(low=1, high=3), stats.uniform(1, 2)),
+}
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("name", MARGINALS)
+def test_each_variable_keeps_its_distribution_among_others(name):
+    variables = {key: ours for key, (ours, _) in MARGINALS.items()}
+    limit = MARGINALS[name][1].isf(0.01)
+    nothing = "0 * (a + b + c + d + e + f)"
+    result = fr.monte_carlo(fr.Problem(f"{limit} - {name} + {nothing}", variables), n=10**6, rng=1)
+    assert result.pf == pytest.approx(0.01, rel=4 * result.cov)
+    with pytest.raises(fr.EvaluationError) as caught:
+        fr.monte_carlo(fr.Problem(f"sqrt({limit} - {name}) + {nothing}", variables), rng=1)
+    assert caught.value.point[name] > limit
+
+
+def test_correlated_uniform_variables():
+    variables = dict.fromkeys("xy", fr.Uniform(low=-1, high=1))
+    problem = fr.Problem("maximum(x, y)", variables, correlation={("x", "y"): 0.6})
+    rho = 2 * np.sin(np.pi * 0.6 / 6)
+    result = fr.monte_carlo(problem, n=10**6, rng=1)
+    assert result.pf == pytest.approx(0.25 + np.arcsin(rho) / (2 * np.pi), rel=4 * result.cov)
