@@ -22,6 +22,7 @@ cpdef enum Shape:
     JUMP = 2
 
 cdef double[10] SHELLS = [1.0, 2.0, 3.0, 4.5, 6.0, 8.0, 12.0, 18.0, 26.0, 37.0]
+cdef Py_ssize_t WIDE_PROBES = 32
 cdef double MARGIN = 10.0  # a point with beta**2 larger by this adds under 1% to pf
 cdef double BRANCH_WORK = 2e7  # node evaluations to spend on following a tape's branches
 
@@ -43,13 +44,12 @@ cdef class Search(Bending):
     cdef int[MOST_POINTS] shapes
     cdef char* skipped
     cdef readonly bint troubled  # a search stalled, lost its way or ended at a saddle
-    cdef readonly double unsettled_radius  # the nearest point on the surface that led to no answer
 
     def __init__(self, Surface surface, double tolerance, const double[:, ::1] directions, fallback):
         Bending.__init__(self, surface, tolerance, directions.shape[0])
         if directions.shape[1] != self.n or directions.shape[0] == 0:
             raise ValueError("directions need a column for each variable")
-        self.directions, self.fallback, self.unsettled_radius = directions, fallback, INFINITY
+        self.directions, self.fallback = directions, fallback
         self.normals = self.memory.take(MOST_POINTS * self.n)
         self.skipped = <char*>self.memory.take(directions.shape[0] // 8 + 1)
 
@@ -65,8 +65,9 @@ cdef class Search(Bending):
     cdef bint orient(self) except -1:
         """Put u at the origin, and find out which side of the surface that is."""
         memset(self.u, 0, self.n * sizeof(double))
-        self.sign = 1.0
+        self.sign, self.watching = 1.0, False
         cdef double g = self.at(self.u)
+        self.undefined_radius, self.witness_radius, self.watching = INFINITY, INFINITY, True
         if g < 0.0 or (g == 0.0 and self.normal_at(self.u, g, self.normal) == 0.0):
             self.sign = -1.0
         self.f_origin = self.sign * g
@@ -87,7 +88,7 @@ cdef class Search(Bending):
 
     cdef bint settle(self, bint on_surface) except -1:
         """Descend from u, and keep the point. Returns whether it is a new one."""
-        cdef int shape = SMOOTH, outcome = self.descend(self.f_origin) if on_surface else LOST
+        cdef int outcome = self.descend(self.f_origin) if on_surface else LOST
         PyErr_CheckSignals()
         if outcome == STALLED:
             self.troubled = True
@@ -95,18 +96,36 @@ cdef class Search(Bending):
                 return False
             if norm(self.u, self.n) ** 2 > 1.5 * (self.nearest() ** 2 + MARGIN):
                 return False
-            found = self.fallback and self.fallback(self, to_array(self.u, self.n))
-            if found is None:
-                self.unsettled_radius = min(self.unsettled_radius, norm(self.u, self.n))
-                return False
-            from_array(self.u, found[0], self.n)
-            from_array(self.normal, found[1], self.n)
-            shape, self.rate = found[2], 0.0
-            if shape == SMOOTH:
-                self.rate = self.normal_at(self.u, NAN, self.trial)
-        elif outcome != CONVERGED:
+            return self.fall_back()
+        return outcome == CONVERGED and self.keep(SMOOTH)
+
+    cdef bint fall_back(self) except -1:
+        found = self.fallback and self.fallback(self, to_array(self.u, self.n))
+        if found is None:
             return False
-        return self.keep(shape)
+        from_array(self.u, found[0], self.n)
+        from_array(self.normal, found[1], self.n)
+        self.rate = self.normal_at(self.u, NAN, self.trial) if found[2] == SMOOTH else 0.0
+        return self.keep(found[2])
+
+    cpdef bint is_contradicted(self) noexcept:
+        """Whether a point beyond the surface has been seen nearer than every design point."""
+        return self.witness_radius < self.nearest() - max(2.0 * self.tolerance, 1e-3)
+
+    def answer_witness(self):
+        """Search from such a point, and if that does not help, hand it to the fallback."""
+        for attempt in range(4):
+            if not self.is_contradicted():
+                return
+            self.troubled = True
+            copy(self.u, self.witness, self.n)
+            self.f_u = self.at(self.u)
+            if not self.pull_in(self.f_origin):
+                return
+            if attempt % 2:
+                self.fall_back()
+            else:
+                self.settle(True)
 
     cdef bint keep(self, int shape) noexcept:
         cdef Py_ssize_t n = self.n, k = self.known_near(self.u, 0.15)
@@ -148,29 +167,25 @@ cdef class Search(Bending):
     cpdef follow_branches(self):
         """Start from the design point of each operand of a minimum, maximum, abs or where."""
         cdef Py_ssize_t branch, n = self.n, count = self.count
-        cdef double undefined_radius, f_origin, work = 0.0
+        cdef double f_origin, work = 0.0
         cdef TapeSurface tape = self.surface
         if tape.program.n_branches == 0:
             return
         starts = []
-        undefined, undefined_radius = to_array(self.undefined, n), self.undefined_radius
         for branch in range(tape.program.n_branches):
             work += 10.0 * tape.program.n_nodes
             if work > BRANCH_WORK:
                 break
             tape.follow(branch)
-            self.count = 0  # the points so far belong to another surface
+            self.count, self.watching = 0, False  # a branch is another surface
             try:
                 memset(self.u, 0, n * sizeof(double))
                 self.f_u = f_origin = self.at(self.u)
                 if not self.beyond(f_origin) and self.reach() and self.descend(f_origin) != LOST:
                     starts.append((norm(self.u, n), branch, to_array(self.u, n)))
             finally:
-                self.count = count
+                self.count, self.watching = count, True
                 tape.follow(-1)
-        # A branch may be NaN where g does not take it.
-        from_array(self.undefined, undefined, n)
-        self.undefined_radius = undefined_radius
         for radius, _, point in sorted(starts)[: 2 * MOST_POINTS]:
             from_array(self.u, point, n)
             if radius**2 < self.nearest() ** 2 + 2.0 * MARGIN and self.known_near(self.u, 0.01) < 0:
@@ -193,10 +208,10 @@ cdef class Search(Bending):
                 return True
         return False
 
-    cdef int explore(self, double radius, int misses, int hunches) except -1:
+    cdef int explore(self, double radius, int misses, int hunches, Py_ssize_t most=1 << 30) except -1:
         """Search from the points of a sphere that lie beyond the surface, until ``misses`` have
         led to nothing new; then from the ``hunches`` points that come closest to it."""
-        cdef Py_ssize_t i, best, n = self.n, used = self.probe(radius, self.n_probes)
+        cdef Py_ssize_t i, best, n = self.n, used = self.probe(radius, most)
         cdef double score, lowest
         cdef double* point
         while misses > 0:
@@ -238,9 +253,12 @@ cdef class Search(Bending):
                 self.explore(0.6 * beta, 4, 0)
                 self.explore(0.999 * beta, 4, 0)
             self.explore(outer, 4 if thorough else 2, 2 * thorough)
-            if thorough and self.n > 6:
-                # In many dimensions a random direction is nearly square to any given one.
-                self.explore(min(outer * sqrt(self.n / 4.0), FARTHEST - 0.5), 4, 2)
+            # In many dimensions a random direction is nearly square to any given one.
+            outer = min(outer * sqrt(self.n / 4.0), FARTHEST - 0.5)
+            if thorough and self.n > 4:
+                self.explore(outer, 4, 2)
+            elif self.n >= 8:
+                self.explore(outer, 1, 0, WIDE_PROBES)
             if self.nearest() > beta - 0.01:
                 break
 
@@ -388,7 +406,7 @@ cdef class Search(Bending):
         """
         cdef Py_ssize_t k, n = self.n
         cdef int outcome
-        self.count, self.undefined_radius, self.unsettled_radius = 0, INFINITY, INFINITY
+        self.count, self.troubled = 0, False
         if not self.orient():
             return False
         for k in range(seeds.shape[0]):
@@ -406,10 +424,7 @@ cdef class Search(Bending):
             elif self.count:
                 resting[k] = rest
         self.follow_branches()
-        if self.count == 0 or self.unsettled_radius < INFINITY:
+        if self.count == 0 or self.troubled:
             return False
-        if self.nearest() > 1e-3:
-            for k in range(self.probe(0.999 * self.nearest(), LANES)):
-                if self.beyond(self.probe_values[k]):
-                    return False
-        return True
+        self.probe(self.nearest() - 2e-3, LANES)
+        return not self.is_contradicted()

@@ -11,8 +11,11 @@ cdef class Line:
     cdef Py_ssize_t n
     cdef readonly double sign
     cdef double* spot
+    cdef bint watching  # whether evaluations are noted in the next four
     cdef double* undefined  # the nearest point at which g was NaN
     cdef readonly double undefined_radius
+    cdef double* witness  # the nearest point seen beyond the surface: beta cannot be larger
+    cdef readonly double witness_radius
     # The outcome of a search along a line: the place, f there, and the far end of the bracket.
     cdef double t, f, other_t
 
@@ -20,24 +23,30 @@ cdef class Line:
         if surface.n < 1:
             raise ValueError("the surface has not been initialised")
         self.surface, self.n, self.memory = surface, surface.n, Memory()
-        self.sign, self.undefined_radius = 1.0, INFINITY
+        self.sign, self.undefined_radius, self.witness_radius = 1.0, INFINITY, INFINITY
+        self.witness = self.memory.take(self.n)
         self.spot = self.memory.take(self.n)
         self.undefined = self.memory.take(self.n)
 
     cdef inline bint beyond(self, double f) noexcept:
         return f < 0.0 or (f == 0.0 and self.sign > 0.0)
 
-    cdef void note_undefined(self, const double* u) noexcept:
-        if norm(u, self.n) < self.undefined_radius:
-            self.undefined_radius = norm(u, self.n)
+    cdef inline void note(self, const double* u, double f) noexcept:
+        if f > 0.0 or not self.watching:
+            return
+        cdef double radius = norm(u, self.n)
+        if f != f and radius < self.undefined_radius:
+            self.undefined_radius = radius
             copy(self.undefined, u, self.n)
+        elif self.beyond(f) and radius < self.witness_radius:
+            self.witness_radius = radius
+            copy(self.witness, u, self.n)
 
     cdef double at(self, const double* u) except? -1:
         if not norm(u, self.n) <= FARTHEST:
             return NAN
         cdef double f = self.sign * self.surface.value(u)
-        if f != f:
-            self.note_undefined(u)
+        self.note(u, f)
         return f
 
     cdef int at_many(self, const double* points, Py_ssize_t count, double* f) except -1:
@@ -46,8 +55,7 @@ cdef class Line:
             self.surface.values(points, count, f)
         for i in range(count):
             f[i] *= self.sign
-            if f[i] != f[i]:
-                self.note_undefined(points + i * self.n)
+            self.note(points + i * self.n, f[i])
         return 0
 
     cdef double along(self, const double* start, double t, const double* direction) except? -1:

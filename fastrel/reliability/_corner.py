@@ -28,7 +28,11 @@ def find_corner(
     f_origin = search.values(origin[None])[0][0]
     anchor, f_anchor, depth = _anchor(search, u, costly)
     if anchor is None:
-        return None
+        # Where components differ greatly in scale, a small g need not mean that u is close.
+        anchor = enter_corner(search, u)
+        if anchor is None:
+            return None
+        f_anchor, depth = search.values(anchor[None])[0][0], np.inf
     if f_origin == 0 and u @ u < 1e-6:
         return origin, anchor / np.linalg.norm(anchor), Shape.CORNER
     points, normals = np.empty((0, n)), np.empty((0, n))
@@ -76,12 +80,13 @@ def find_corner(
     return best, normal, Shape.SMOOTH if smooth else Shape.CORNER
 
 
-def enter_corner(search: Search, n: int) -> FloatArray | None:
+def enter_corner(search: Search, point: FloatArray) -> FloatArray | None:
     """Return a point beyond the surface, by stepping just past every tangent plane so far.
 
     This finds the narrow failure domain of a large parallel system, which probes miss.
     """
-    point, normals, offsets = np.zeros(n), np.empty((0, n)), np.empty(0)
+    n = len(point)
+    normals, offsets = np.empty((0, n)), np.empty(0)
     for attempt in range(10 + 3 * n):
         point = point + 0.005 * Stream(2).normal(n, attempt)  # differences fail where branches tie
         (f,), (beyond,) = search.values(point[None])
@@ -117,8 +122,8 @@ def _step(
 
 def _anchor(search: Search, u: FloatArray, costly: bool) -> tuple[FloatArray | None, float, float]:
     """Return a point well beyond the surface near u, f there, and its distance from u."""
-    outward = u / max(float(np.linalg.norm(u)), 1e-300)
     scatter = Stream(2).normal((8 if costly else 64, len(u))) / np.sqrt(len(u))
+    outward = u / np.linalg.norm(u) if u @ u > 1e-12 else scatter[0]
     for size in (0.3, 0.03, 0.003):
         candidates = u + size * np.vstack([outward, outward + 0.7 * scatter, scatter])
         f, beyond = search.values(candidates)
@@ -137,17 +142,15 @@ def _normal(
 ) -> FloatArray | None:
     """The gradient's direction if it explains the crossing; else the slope of the boundary."""
     inward = (anchor - point) / np.linalg.norm(anchor - point)
-    (f, f_inside), _ = search.values(np.array([point, point + 1e-7 * inward]))
-    rate, normal = search.slope(point, f)
-    expected = 1e-7 * rate * (normal @ inward) if rate else 0.0
-    if expected > 0 and f < 0.03 * expected and abs(f_inside / expected + 1) < 0.05:
-        return normal
+    # On one side g may be flat, or belong to another branch that is far from its own zero.
+    for offset in (-1e-5, 1e-5, -1e-8):
+        (f,), _ = search.values((point + offset * inward)[None])
+        rate, normal = search.slope(point + offset * inward, f) if np.isfinite(f) else (0, inward)
+        expected = -offset * rate * (normal @ inward) if rate else 0.0
+        if expected * offset < 0 and abs(f / expected - 1) < 0.05:
+            return normal
     if costly:
-        # The stencil may have crossed into a plateau; if so, one from farther back will do.
-        back = point - 1e-4 * inward
-        (f,), _ = search.values(back[None])
-        rate, normal = search.slope(back, f)
-        return normal if 0 < f < 2e-4 * rate else None
+        return None
     tangents = np.linalg.svd(inward[None])[2][1:]
     normal, spacing = inward.copy(), 1e-6
     for tangent in tangents:

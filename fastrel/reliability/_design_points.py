@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fastrel.reliability._corner import enter_corner, find_corner
 from fastrel.reliability._differences import Differences
 
 MAX_VARIABLES = 5_000
+DOUBTFUL_FACTOR = 1.3
 _EXACT_TOLERANCE = 1e-6
 _NOISY_STEP = 0.05
 _RELEVANT_RADIUS = 10.0  # NaN farther out than this does not explain a failed search
@@ -36,6 +37,11 @@ class Found(NamedTuple):
     effort: str
     notes: list[str]
     undefined: FloatArray | None  # a point nearer than all of them at which g is NaN
+
+
+def is_curved(factor: Any) -> Any:
+    """Whether the surface's bending changes pf by enough to warn of."""
+    return (factor > DOUBTFUL_FACTOR) | (factor < 1 / DOUBTFUL_FACTOR)
 
 
 class NoSurface(ConvergenceError):
@@ -101,7 +107,7 @@ def _run_untraced(
         raise
     except ConvergenceError:
         return hunt.run("thorough", starts)
-    if found.notes or not (hunt.search.troubled or len(found.radii) > 1):
+    if found.notes or not (hunt.search.troubled or len(found.radii) > 1 or is_curved(found.factors[0])):
         return found
     return hunt.run("thorough", found.points)
 
@@ -136,10 +142,12 @@ class _Hunt:
                 search.follow_branches()
             if effort != "local" or not search.count:
                 search.look_around(thorough)
-            if not search.count and (inside := enter_corner(search, n)) is not None:
+            if not search.count and (inside := enter_corner(search, np.zeros(n))) is not None:
                 search.start_at(inside)
+            search.answer_witness()
             if effort != "local":
                 self._examine(thorough)
+                search.answer_witness()
         except BudgetError:
             if not search.count:
                 raise BudgetError(
@@ -186,8 +194,8 @@ class _Hunt:
     def _outcome(self, effort: str, notes: list[str]) -> Found:
         search, evaluator = self.search, self._evaluator
         radii, (points, normals), shapes, factors = search.found()
-        if not radii or search.unsettled_radius < radii[0] - 0.01:
-            if search.undefined_radius < min(_RELEVANT_RADIUS, search.unsettled_radius + 0.5):
+        if not radii or search.is_contradicted():
+            if search.undefined_radius < min(_RELEVANT_RADIUS, search.witness_radius + 0.5):
                 evaluator.fail_at(search.undefined_point())
             raise _no_answer(search, self._partial())
         if isinstance(self._surface, TapeSurface):
@@ -208,10 +216,10 @@ class _Hunt:
 
 
 def _no_answer(search: Search, partial: dict[str, float]) -> ConvergenceError:
-    if search.unsettled_radius < math.inf:
+    if search.witness_radius < math.inf:
         return ConvergenceError(
-            f"FORM reached g = 0 at a distance of {search.unsettled_radius:.4g} from the origin, "
-            "but no design point there; use subset_simulation or monte_carlo",
+            f"g changes sign within {search.witness_radius:.4g} of the origin, but FORM found no "
+            "design point there; use subset_simulation or monte_carlo",
             partial,
         )
     error = NoSurface(
@@ -248,7 +256,7 @@ def _fallback(
 
 @functools.lru_cache(maxsize=16)
 def directions(n: int, thorough: bool) -> FloatArray:
-    """Unit vectors in opposite pairs: the axes, and others spread over the sphere."""
+    """Unit vectors in opposite pairs: some spread over the sphere, then the axes."""
     if n == 2:
         # In this order, every leading part of the list is evenly spread too.
         pairs = 32 if thorough else 8
@@ -257,9 +265,8 @@ def directions(n: int, thorough: bool) -> FloatArray:
         )
         half = np.column_stack([np.cos(angles), np.sin(angles)])
     else:
-        extra = 0 if n == 1 else max(64 - n, 32) if thorough else max(7 - n, 0)
-        half = np.vstack([np.eye(n)[: n if n <= 200 else 0], Stream(3).normal((extra, n))])
-        half = half if len(half) else Stream(3).normal((32, n))
+        extra = 0 if n == 1 else max(64 - n, 32) if thorough else 7 - n if n < 8 else 16
+        half = np.vstack([Stream(3).normal((extra, n)), np.eye(n if n <= 200 else 0, n)])
         half /= np.linalg.norm(half, axis=1, keepdims=True)
     return np.stack([half, -half], axis=1).reshape(-1, n)
 

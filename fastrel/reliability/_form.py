@@ -14,10 +14,9 @@ from fastrel._results import announce
 from fastrel.limit_state._batch import describe
 from fastrel.limit_state._evaluator import Evaluator
 from fastrel.limit_state._problem import Problem, check_problem
-from fastrel.reliability._design_points import Found, find_design_points
+from fastrel.reliability._design_points import Found, find_design_points, is_curved
 from fastrel.reliability._form_result import FormResult
 
-DOUBTFUL_FACTOR = 1.3  # on pf, from the surface's bending
 DOUBTFUL_SHARE = 0.1  # of pf, at the other design points
 _ADVICE = "check it with analyze or importance_sampling"
 
@@ -209,7 +208,7 @@ def _doubts(problem: Problem, found: Found) -> list[str]:
 
 def _curvature_doubt(found: Found) -> list[str]:
     factor = found.factors[0]
-    if not (factor > DOUBTFUL_FACTOR or factor < 1 / DOUBTFUL_FACTOR):
+    if not is_curved(factor):
         return []
     size = max(factor, 1 / max(factor, 1e-300))
     return [

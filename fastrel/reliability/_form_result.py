@@ -133,7 +133,7 @@ class FormResult(ProbabilityResult):
     def _rows(self) -> list[tuple[str, Any]]:
         path = self.path if self.path == "traced" else f"{self.path}: {self.reason}"
         others = [("other betas", self.betas[1:])] if len(self.betas) > 1 else []
-        return [*super()._rows(), *others, ("path", path)]
+        return [*super()._rows(), *others, ("search", self.search), ("limit state", path)]
 
     def _tables(self) -> list[Table]:
         columns = {

@@ -19,8 +19,8 @@ from fastrel.limit_state._evaluator import Evaluator, not_a_number
 from fastrel.limit_state._problem import Problem, check_problem
 from fastrel.probability import _standard
 from fastrel.reliability._design import check_constant
-from fastrel.reliability._design_points import directions
-from fastrel.reliability._form import DOUBTFUL_FACTOR, DOUBTFUL_SHARE, run_form
+from fastrel.reliability._design_points import directions, is_curved
+from fastrel.reliability._form import DOUBTFUL_SHARE, run_form
 from fastrel.reliability._form_result import FormResult
 
 MAX_VALUES = 10**8  # cases times variables
@@ -215,9 +215,7 @@ class _Sweep:
         return np.empty((0, self._problem.dimension)) if result is None else result.standard_points
 
     def doubtful(self) -> NDArray[np.bool_]:
-        factor, share = self.out[:, 1], self.out[:, 2]
-        doubtful = (factor > DOUBTFUL_FACTOR) | (factor < 1 / DOUBTFUL_FACTOR)
-        doubtful |= share > DOUBTFUL_SHARE
+        doubtful = is_curved(self.out[:, 1]) | (self.out[:, 2] > DOUBTFUL_SHARE)
         doubtful[list(self._doubts)] = True
         return doubtful
 

@@ -14,7 +14,8 @@ from fastrel._tables import Table
 from fastrel.limit_state._evaluator import Evaluator
 from fastrel.limit_state._problem import Problem, check_problem
 from fastrel.probability._results import ProbabilityResult
-from fastrel.reliability._form import DOUBTFUL_FACTOR, run_form
+from fastrel.reliability._design_points import DOUBTFUL_FACTOR
+from fastrel.reliability._form import run_form
 from fastrel.reliability._form_result import FormResult
 
 FORMULAS = ("breitung", "hohenbichler", "tvedt")
