@@ -64,7 +64,13 @@ def read(source: Source, lines: list[str], *, wants_channel: bool) -> list[Chann
     if grid.ragged:
         raise _ragged_error(source, grid)
     name_line = min(name_lines, default=None)
-    return _columns(source, grid, names or [_Name()] * grid.width, name_line, stated)
+    channels = _columns(source, grid, names or [_Name()] * grid.width, name_line, stated)
+    if names is None and len(channels) == grid.width > 1 and not wants_channel:
+        raise source.error(
+            f"the file seems to hold {grid.width} channels; pass channel= (--channel), or, if its "
+            f"lines wrap one series, put '# NPTS = {len(grid.values)}' above them"
+        )
+    return channels
 
 
 def _column_names(
@@ -190,13 +196,20 @@ def _is_side_by_side(rows: FloatArray, wants_channel: bool) -> bool:
 
     Where neither is, a few columns are taken as components, so that the user is asked.
     """
-    sample = rows[:: 1 + len(rows) // 200]
-    along = float(np.square(sample[:, 1:] - sample[:, :-1]).mean())
-    steps = rows[1 :: 1 + len(rows) // 200] - rows[: -1 : 1 + len(rows) // 200]
-    down = float(np.square(steps).mean()) if len(steps) else along
-    if len(rows) >= 16 and (down < 0.5 * along or along < 0.6 * down):
-        return down < along
+    if len(rows) >= 16:
+        along = _mean_square(rows[:, 1:] - rows[:, :-1])
+        down = _mean_square(rows[1:] - rows[:-1])
+        if down < 0.5 * along:
+            return True
+        if along < 0.6 * down:
+            # Similar components are smooth along a line too, but jump from its end to the next.
+            seam = _mean_square(rows[1:, 0] - rows[:-1, -1])
+            return seam > 2.5 * along and seam > 0.8 * down
     return len(rows) > 1 and (rows.shape[1] <= 3 or wants_channel)
+
+
+def _mean_square(steps: FloatArray) -> float:
+    return float(np.vdot(steps, steps)) / steps.size
 
 
 def _ragged_error(source: Source, grid: Grid) -> Exception:

@@ -19,6 +19,7 @@ from fastrel.io._statements import same_step, same_units
 from fastrel.io._text import MEGABYTE, Source, read_text
 
 MAX_BYTES = 200 * MEGABYTE
+MAX_LINE = 10 * MEGABYTE
 _HEAD = 8000
 _FORMATS = (_knet, _esm, _smc, _csmip, _at2)
 # These would otherwise be taken for plain text, with their headers' numbers as samples.
@@ -100,6 +101,8 @@ def _read_channels(source: Source, *, wants_channel: bool) -> list[Channel]:
     if len(source.text) > MAX_POINTS and source.text.count("\n") > MAX_POINTS + 1000:
         raise source.error(f"the file has more lines than the limit of {MAX_POINTS:,} points")
     lines = source.text.split("\n")
+    if len(source.text) > MAX_LINE and max(map(len, lines)) > MAX_LINE:
+        raise source.error(f"a line is longer than the limit of {MAX_LINE:,} characters")
     head = plain_characters(source.text[:_HEAD])
     # Every agency's format starts with words, so a file of bare numbers skips the search.
     if re.search("[A-CF-Za-cf-z]", head[:200]):

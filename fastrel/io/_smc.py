@@ -28,11 +28,14 @@ def recognise(head: str) -> bool:
 
 
 def read(source: Source, lines: list[str]) -> list[Channel]:
-    kind = _KIND.match(source.text)
-    if kind and "accel" not in kind[1].lower():
-        raise not_acceleration(source, kind[1].lower().replace("fourier", "a Fourier spectrum"), 1)
     rows = _INTEGER_ROWS.search(source.text, 0, 10_000)
     start = source.line_at(rows.start()) - 1 if rows else _TEXT_LINES
+    # The kind is on the first line, unless someone has put a note above it.
+    kinds = ((line, _KIND.match(text)) for line, text in enumerate(lines[:start], 1))
+    line, kind = next((found for found in kinds if found[1]), (1, None))
+    if kind and "accel" not in kind[1].lower():
+        quantity = kind[1].lower().replace("fourier", "a Fourier spectrum")
+        raise not_acceleration(source, quantity, line)
     integers, after_integers = _header_numbers(source, lines, start, 48, per_line=8)
     reals, index = _header_numbers(source, lines, after_integers, 50, per_line=5)
     count = stated_count(source, integers[_POINTS], start + 3)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from fastrel._units import find_acceleration_unit
 from fastrel.io._blocks import stated_count, stated_number
-from fastrel.io._numbers import NUMBER
+from fastrel.io._numbers import NUMBER, header_number
 from fastrel.io._text import Source, quoted
 
 TIME_UNITS = {
@@ -50,9 +50,12 @@ _UNITS = re.compile(
 _UNIT_BESIDE_NAME = re.compile(
     rf"\b(?:{ACCELERATION}|values|data|amplitude)(?: [^\W\d]+){{0,3}}? *(?:\bin |[(\[](?:in )?)(.*)"
 )
+_FACTOR = re.compile(rf"\bscal(?:e|ing)[ _]factor{_IS}({NUMBER})")
 _NOT_THE_SAMPLES = re.compile(r"\b(?:peak|pg[avd]|max\w*|min\w*|initial|wave|shear|scale|rms)\b")
 _MOTION_UNIT = re.compile(r"(?:[cm]?m|in(?:ch(?:es)?)?|ft)(?:/s(?:ec)?)?|kine")
-_RAW_UNIT = re.compile(r"counts?|m?v|volts?|(?:[\d.e^-]+ ?[x*]? ?)(?:g|gal|c?m/s.+)|.+/10+")
+_RAW_UNIT = re.compile(
+    r"counts?|m?v|volts?|[x*\xd7]? ?\d[\d.e^\u2212-]* ?[x*]? ?(?:g|gal|c?m/s.+)|.+/10+"
+)
 
 
 @dataclass
@@ -80,6 +83,8 @@ def read_statements(source: Source, header: Iterable[tuple[int, str]]) -> Statem
         if units and found.units and not same_units(units, found.units):
             raise source.error(f"the header gives two units, {found.units} and {units}", line)
         found = Statements(found.dt or dt, found.units or units, found.count or count)
+        if (factor := _FACTOR.search(text)) and header_number(factor[1]) != 1:
+            source.warn(f"line {line} gives a scale factor of {factor[1]}, which is not applied")
         if re.search(rf"\b(?:{ACCELERATION})", text):
             names_acceleration = True
         elif (word := re.search(rf"\b(?:{OTHER_MOTION})\b", text)) and _is_about_samples(text):

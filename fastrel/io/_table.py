@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from fastrel._checks import FloatArray
 from fastrel._errors import InputError
@@ -242,7 +243,7 @@ def read_table(path: PathLike, columns: Sequence[Column], *, single: bool = Fals
         data = [row for row in data if row.line > header.line]
         if delimiter == SPACES and len(header.cells) == 1 and columns[0].text:
             data = [row._replace(cells=split_cells(row.text, None)) for row in data]
-    elif single and len(data) == 1:
+    elif single and len(data) == 1 and len(without_empty_end(data[0].cells)) > 2:
         data = [data[0]._replace(cells=[cell]) for cell in without_empty_end(data[0].cells)]
     if delimiter is None and counted_by_first_part([row.cells[0] for row in data]):
         raise source.error(
@@ -302,9 +303,7 @@ def _unnamed_header(data: list[Row], delimiter: str | None) -> Row | None:
     width = len(data[-1].cells)
     filled = len(without_empty_end(data[-1].cells))
     header = None
-    for row, following in zip(
-        data[:_HEADER_SEARCH], [*data[1:_HEADER_SEARCH], data[-1]], strict=True
-    ):
+    for row, following in pairwise([*data[:_HEADER_SEARCH], data[-1]]):
         if row.cells == [""] and not _holds_a_value(following):
             continue
         if _holds_a_value(row) and len(without_empty_end(row.cells)) >= filled * any(row.cells):
@@ -335,10 +334,14 @@ def _holds_a_value(row: Row) -> bool:
 
 
 def _check_nothing_above(source: Source, data: list[Row], header: Row) -> None:
+    """Refuse rows above the header that look like data, and would be dropped as titles."""
+    first = next((row.cells for row in data if row.line > header.line), [])
     for row in data:
         if row.line >= header.line:
             return
-        if 2 * sum(map(is_number, row.cells)) > len(without_empty_end(row.cells)):
+        numbers = list(map(is_number, row.cells))
+        like_first = row.line == header.line - 1 and numbers == list(map(is_number, first))
+        if 2 * sum(numbers) > len(without_empty_end(row.cells)) or (like_first and any(numbers)):
             cause = f"numbers stand above the header on line {header.line}; move them below it"
             raise source.error(f"{cause}, or start this line with #", row.line)
 

@@ -7,6 +7,9 @@ import numpy as np
 from fastrel._checks import FloatArray
 from fastrel.io._text import Source
 
+# Times that were summed in single precision wander by up to this part of the duration.
+_SUMMING_ERROR = 5e-4
+
 
 def even_step(source: Source, times: FloatArray, line_of: Callable[[int], int]) -> float:
     """Return the step, or refuse the first row that breaks it. ``line_of`` places a row."""
@@ -20,7 +23,7 @@ def even_step(source: Source, times: FloatArray, line_of: Callable[[int], int]) 
         row = int(np.argmax(uneven)) + 1
         detail = f"{times[row]:.10g} follows {times[row - 1]:.10g}"
         detail += f", but the usual step is {usual:.6g}" if usual > 0 else ""
-    elif drift.max() > max(2 * tolerance, 0.1 * mean):
+    elif drift.max() > max(2 * tolerance, 0.1 * mean, _SUMMING_ERROR * mean * len(steps)):
         row = int(np.argmax(drift))
         detail = f"the step changes near {times[row]:.10g}"
     else:

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference.record_files import G, wrapped
 
-from fastrel import InputError, read_record
+from fastrel import FastrelWarning, InputError, read_record
 
 TIMES = np.arange(60) * 0.02
 MOTION = np.round(np.sin(TIMES * 17 + 0.4) * 0.3, 5)
@@ -121,6 +121,7 @@ def test_nothing_is_guessed(read):
     [
         rows("{:.2f} {} {}", TIMES, OTHER, MOTION),
         rows("{} {}", OTHER, MOTION),
+        rows("{0} {1} {0} {1}", MOTION * 1.01, MOTION),
         rows("{0} {1} {0} {0}", OTHER, MOTION),
         "SAMPLING RATE= 50Hz\nUNIT  = g\n NS,EW,UD\n" + rows("{0},{1},{0}", OTHER, MOTION),
         "t,acceleration (g),y\n" + rows("{:.2f},{},{}", TIMES, OTHER, MOTION),
@@ -133,6 +134,15 @@ def test_components_side_by_side_are_not_taken_for_one_wrapped_series(read, text
     check(read(text, dt=0.02, units="g", channel=2))
 
 
+def test_a_count_settles_that_rough_values_are_wrapped(read):
+    values = np.random.default_rng(1).normal(size=90)
+    text = wrapped(values, " %.17e", 3)
+    with pytest.raises(InputError, match="put '# NPTS = 90' above"):
+        read(text, dt=0.02, units="m/s2")
+    record = read(f"# NPTS = 90\n{text}", dt=0.02, units="m/s2")
+    np.testing.assert_array_equal(record.acceleration, values)
+
+
 def test_a_column_by_name(read):
     check(read("t,NS (gal),E-W (g)\n" + rows("{:.2f},{},{}", TIMES, OTHER, MOTION), channel="ew"))
 
@@ -142,6 +152,16 @@ def test_a_column_by_name(read):
 def test_rounded_times_give_the_exact_rate(read, style, rate):
     text = rows(style + ",0.1", np.arange(3000) / rate)
     assert read(text, units="g").dt == 1 / rate
+
+
+def test_times_summed_in_single_precision(read):
+    times = np.cumsum(np.full(9000, 0.005, dtype=np.float32))
+    assert read(rows("{},0.1", times), units="g").dt == pytest.approx(0.005, rel=1e-4)
+
+
+def test_a_stated_scale_factor_is_not_applied_silently(read):
+    with pytest.warns(FastrelWarning, match=r"line 1 gives a scale factor of 2\.5"):
+        check(read("# Scale factor: 2.5\n" + CSV, units="g"))
 
 
 def with_line(text, number, line):
@@ -187,6 +207,8 @@ def with_line(text, number, line):
         ("# units: gal\nt,a (g)\n" + CSV, "two units"),
         ("time,velocity\n" + CSV, "line 1: .*velocity"),
         ("time,x [cm]\n" + CSV, "line 1: .*displacement in cm"),
+        ("t,acc (x10^-3 g)\n" + CSV, "line 1: .*unscaled"),
+        (rows("{:.4f},1", np.cumsum([0.01] * 200 + [0.0101] * 200)), "the step changes near 2"),
         ("t,acc (counts)\n" + CSV, "line 1: .*counts"),
         ("# Ground displacement at the base\n" + COLUMN, "line 1: .*displacement"),
         ("# units: cm/s\n" + COLUMN, "line 1: .*velocity"),

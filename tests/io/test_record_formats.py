@@ -207,6 +207,7 @@ def replaced(kind, old, new):
         (replaced("v2", " 26.600000", "*" * 10), r"line 28: '\*+' is not a finite number"),
         (replaced("smc", "        44", "1000000000"), "should hold 8|limit"),
         (smc(VALUES, kind="3 VELOCITY"), "line 1: .*velocity"),
+        ("A note\n" + smc(VALUES, kind="3 VELOCITY"), "line 2: .*velocity"),
         (smc(VALUES, kind="4 DISPLACEMENT"), "line 1: .*displacement"),
         (smc(VALUES, kind="0 UNKNOWN"), "pass units="),
         ("Uncorrected Accelerogram Data\n" + wrapped(VALUES, "%9.3f", 8), "CSMIP V1"),
@@ -256,6 +257,8 @@ def test_smc_text_padded_with_nul(read):
 def test_size_limits(read, tmp_path):
     with pytest.raises(InputError, match="limit of 10,000,000 points"):
         read(b"0\n" * 10_002_000, dt=0.01, units="g")
+    with pytest.raises(InputError, match="limit of 10,000,000 characters"):
+        read(b"0 " * 5_000_001, dt=0.01, units="g")
     with open(tmp_path / "large", "wb") as sparse:
         sparse.truncate(200_000_001)
     with pytest.raises(InputError, match="limit of 200 MB"):

@@ -116,6 +116,10 @@ def test_other_columns_settle_a_doubtful_separator(read):
     assert read("file;dt;scale\na;0.02;1,234\n").numbers("scale") == [1234]
 
 
+def test_one_numbered_result_is_not_two_results(values):
+    assert values("1;5471.5\n") == [5471.5]
+
+
 def test_a_lone_text_column_keeps_its_spaces(read):
     table = read("file\nLoma Prieta 1.at2\nKobe 2.at2\n", SUITE[:1])
     assert table.texts("file") == ["Loma Prieta 1.at2", "Kobe 2.at2"]
@@ -157,6 +161,8 @@ def test_a_single_list_of_numbers(values, text):
         ("specimen,load\nA,broken\nB,7823\nC,5326\n", "line 2: .*not a number"),
         ("specimen,load\nA,\nB,7823\nC,5326\n", "line 2: .*missing"),
         ('""\n7823\n5326\n', "line 1: .*missing"),
+        ("A,5471\nname,value\nB,7823\n", "line 1: numbers stand above"),
+        ('""', "line 1: .*missing"),
         ("age,load\n28,5471\n30,7823\n", "no column 'value'.*'age', 'load'"),
     ],
 )
