@@ -79,7 +79,7 @@ class FrameFile:
 
 
 def read_frame(path: PathLike) -> FrameFile:
-    """Read a frame file; docs/frames.md describes the format.
+    """Read a frame file; docs/frame-files.md describes the format.
 
     Examples
     --------
@@ -177,7 +177,7 @@ def _field(table: Any) -> RandomField:
 
 
 def _responses(frame: Frame, given: Any) -> tuple[Response, ...]:
-    responses = []
+    responses: list[Response] = []
     for table in _list(given):
         if not isinstance(table, dict) or "kind" not in table:
             raise InputError(f"a response needs a kind; {suggest('', _RESPONSES)}")

@@ -55,7 +55,8 @@ def frame(
         ax.plot(*hinges.T, "o", color="black", mfc="white", markersize=4.5, label="hinge")
     _loads(ax, frame)
     if labels or (labels is None and len(frame.members) <= _MOST_LABELS):
-        text = {"textcoords": "offset points", "fontsize": 8}
+        backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+        text = {"textcoords": "offset points", "fontsize": 8, "bbox": backing}
         for name, point in frame.nodes.items():
             ax.annotate(literal(name), point, (4, -10), **text)
         for name, member in frame.members.items():
@@ -261,7 +262,8 @@ def _supports(ax: Any, frame: Frame) -> None:
         (mesh.springs.any(axis=1), "D", 3.5, "spring"),
     ):
         if nodes.any():
-            ax.plot(*mesh.points[nodes].T, marker, color=COLOURS[2], markersize=size, label=label)
+            colour = COLOURS[3] if label == "spring" else COLOURS[2]
+            ax.plot(*mesh.points[nodes].T, marker, color=colour, markersize=size, label=label)
 
 
 def _loads(ax: Any, frame: Frame) -> None:
@@ -304,5 +306,11 @@ def _arrows(ax: Any, tips: FloatArray, vectors: FloatArray, longest: float, colo
 def _with_legend(figure: "Figure", ax: Any, path: PathLike | None) -> "Figure":
     handles, labels = ax.get_legend_handles_labels()
     if handles:
-        figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+        figure.legend(
+            handles,
+            labels,
+            loc="outside lower center",
+            ncols=3 if len(labels) > 4 else 4,
+            frameon=False,
+        )
     return finish(figure, path)

@@ -88,6 +88,20 @@ def fit_surface(names: tuple[str, ...], x: FloatArray, g: FloatArray) -> Quadrat
     )
 
 
+def nearest_chord_zero(space: Space, points: FloatArray, g: FloatArray) -> FloatArray | None:
+    """Return the nearest zero of the straight lines from a design's centre through its axis points.
+
+    The lines are straight in physical units, and so see a heavy tail that a quadratic can miss.
+    """
+    axes = slice(1, 2 * points.shape[1] + 1)
+    x, falls = space.to_physical(points[: axes.stop]), (g[0] - g[axes]) * g[0] > 0
+    shares = g[0] / (g[0] - g[axes][falls])
+    with np.errstate(all="ignore"):  # a zero may lie outside a variable's support
+        zeros = space.to_standard(x[0] + shares[:, None] * (x[axes][falls] - x[0]))
+    zeros = zeros[np.isfinite(zeros).all(axis=1)]
+    return zeros[np.argmin((zeros**2).sum(axis=1))] if len(zeros) else None
+
+
 class StandardSurface:
     """A fitted surface as a function of standard normal variables."""
 

@@ -20,6 +20,7 @@ from fastrel.reliability._quadratic import (
     QuadraticSurface,
     StandardSurface,
     fit_surface,
+    nearest_chord_zero,
     saturated_design,
 )
 
@@ -289,6 +290,13 @@ class _Search:
                 n_evaluations=self._evaluator.n_evaluations,
             )
         )
+        if len(self._history) == 1:
+            # A quadratic can turn back just short of zero, and then points to a far design point.
+            chord = nearest_chord_zero(self._problem.space, points, g)
+            expected = abs(surface.value) / max(size, 1e-300) if target is None else abs(beta)
+            if chord is not None and np.linalg.norm(chord) + 1 < expected:
+                self._move(chord * min(1.0, _LONGEST_MOVE / float(np.linalg.norm(chord))))
+                return False
         if not size > 1e-9 * np.ptp(g):
             if self._was_flat:
                 where = describe(self._problem.point(center))
@@ -309,14 +317,17 @@ class _Search:
                 self._center = target  # if the check fails, its value serves the next design
                 return abs(self._values(target[None])[0]) < self._tolerance * size
             move = self._damp(step, normal)
-        self._center = center + move
+        self._move(move)
+        return False
+
+    def _move(self, move: FloatArray) -> None:
+        self._center = self._center + move
         if np.linalg.norm(self._center) > FARTHEST:
             raise self.failure("g is not zero within 37 standard deviations; can it reach zero?")
         shrink = np.clip(np.linalg.norm(move) / 12, *_LATER_DESIGNS)
         spread, self._spread = self._spread, self._first_spread * float(shrink)
         if self._spread < spread / 2:  # a much smaller design corrects the last one; no oscillation
             self._damp = _Damping()
-        return False
 
     def failure(self, cause: str) -> ConvergenceError:
         partial = None if self._found is None else self.result(converged=False)
@@ -326,7 +337,7 @@ class _Search:
         assert self._found is not None
         u, slope, surface = self._found
         size = float(np.linalg.norm(slope))
-        beta = math.copysign(float(np.linalg.norm(u)), -float(u @ slope))
+        beta = math.copysign(float(np.linalg.norm(u)), -float(u @ slope)) + 0.0
         alpha = -u / beta if abs(beta) > 1e-3 else slope / size
         g = self._known.get(tuple(u.tolist()), math.nan)
         names = self._problem.names

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from fastrel._checks import FloatArray, array, choice, count, number
 from fastrel._errors import InputError
@@ -161,7 +160,7 @@ class FieldOnMesh:
 
     def columns(self, first: int, end: int) -> FloatArray:
         part = self.factor[:, first:end]
-        return part.toarray() if sparse.issparse(part) else part
+        return part if isinstance(part, np.ndarray) else part.toarray()
 
     def panels(self) -> Panels:
         rows, rank = self.factor.shape

@@ -54,7 +54,8 @@ def pairs(where: str, given: Any) -> list[tuple[Any, Any]]:
     """Return the items of a mapping, or a list of (name, value) pairs as it is."""
     if isinstance(given, Mapping):
         return list(given.items())
-    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [None]
+    listed = isinstance(given, Iterable) and not isinstance(given, str)
+    items: list[Any] = list(given) if listed else [None]
     if not all(isinstance(item, tuple | list) and len(item) == 2 for item in items):
         raise InputError(f"{where} must be a dict by name; got {reprlib.repr(given)}")
     return [(name, value) for name, value in items]

@@ -145,7 +145,7 @@ class Stiffness:
         self._solver = BatchSolver(self, Inputs(mesh), nothing)
         factors = self.skyline.values
         self._solver.kernel.factorise(self._solver.kernel.workspace(), factors.reshape(-1))
-        inverse_pivots = factors[self.skyline.start[1:, None] - [3, 2, 1], [0, 1, 2]]
+        inverse_pivots = factors.reshape(-1)[3 * self.skyline.start[1:, None] - np.array([9, 5, 1])]
         positive = ((inverse_pivots > 0) & (inverse_pivots < 1e290)).all()
         self.warnings = check_stability(mesh, self.solve if positive else None)
 

@@ -78,7 +78,7 @@ def variability(
         translation and end moment, and when sampling the largest stress. On a large frame, the
         second-order deviation of any other response is computed when it is asked for.
     n : int, optional
-        Number of samples; 10,000 by default.
+        Number of samples; 10,000 by default. Perturbation draws none, and ignores it and ``rng``.
     target_cov : float, optional
         In place of ``n``: sample until the standard deviation of each of ``responses`` has this
         relative standard error, or until ``max_samples`` (1,000,000).
@@ -121,8 +121,8 @@ def variability(
     """
     check_frame(frame)
     fields = checked_fields(frame._mesh, field)
-    given = {
-        "n": n,
+    given: dict[str, Any] = {
+        "n": None if method == "perturbation" else n,
         "target_cov": target_cov,
         "max_samples": max_samples,
         "keep_samples": flag("keep_samples", keep_samples) or None,
@@ -132,10 +132,10 @@ def variability(
         "executor": executor,
     }
     options = {name: value for name, value in given.items() if value is not None}
-    for name in options:
-        if name not in METHOD_OPTIONS[choice("method", method, METHOD_OPTIONS)]:
-            raise InputError(f"{name}= does not apply to method={method!r}")
     sampled = choice("method", method, METHOD_OPTIONS) != "perturbation"
+    for name in options:
+        if name not in METHOD_OPTIONS[method]:
+            raise InputError(f"{name}= does not apply to method={method!r}")
     threads, nominal = thread_count(threads), nominal_response(frame)
     if responses is None:
         chosen = _largest(nominal, with_stress=sampled)

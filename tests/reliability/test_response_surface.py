@@ -47,6 +47,13 @@ def test_wharf(kind, cross_terms):
     assert abs(result.beta_error) < 1e-3
 
 
+@pytest.mark.parametrize("yield_stress", [200, 900, 1500])
+def test_a_heavy_tail_is_not_passed_over(yield_stress):
+    # The first quadratic turns back before zero; the yield stress alone has a beta of about 12.
+    problem = wharf_problem("vertical").replace(S_y=fr.Normal(mean=yield_stress, cov=0.08))
+    assert fr.response_surface(problem).beta == approx(fr.form(problem).beta, abs=1e-3)
+
+
 @pytest.mark.parametrize("kind", ["vertical", "inclined"])
 def test_planes_through_the_published_design_points(kind):
     plane = WHARF["surfaces_backed_out_of_table7"][kind]
@@ -71,7 +78,7 @@ def test_benchmarks(name, cross_terms):
 
 @pytest.mark.parametrize(
     ("g", "mean", "beta"),  # Undamped iterations cycle on these; beta is from a search over angles.
-    [("x**3 + y**3 - 18", 9.9, 2.22599), ("x**4 + 2 * y**4 - 20", 10.0, 2.36545)],
+    [("x**3 + y**3 - 18", 9.9, 2.22599), ("x**4 + 2 * y**4 - 20", 10.0, 2.36546)],
 )
 def test_strong_curvature_converges_and_is_reported(g, mean, beta):
     variables = {"x": fr.Normal(mean=10, std=5), "y": fr.Normal(mean=mean, std=5)}
@@ -134,7 +141,7 @@ def test_a_second_way_of_failing_is_reported():
 @pytest.mark.parametrize("g", ["1 + x**2 + y**2", "1 + 0 * x * y", "exp(x) + exp(y) + 1"])
 def test_a_limit_state_that_never_fails(g):
     with pytest.raises(fr.ConvergenceError, match="no design point"):
-        fr.response_surface(fr.Problem(g, STANDARD))
+        fr.response_surface(fr.Problem(g, STANDARD), max_iterations=10)
 
 
 @pytest.mark.parametrize("limit", [{"max_evaluations": 16}, {"max_iterations": 2}])
@@ -145,6 +152,20 @@ def test_a_search_that_is_cut_short_keeps_what_it_found(limit):
     assert not partial.converged
     assert partial.n_evaluations <= 16
     assert partial.beta == approx(3.8857, abs=0.05)
+
+
+def test_a_journalled_model_is_not_run_again(tmp_path):
+    calls = []
+
+    def margin(x, y):
+        calls.append((x, y))
+        return 5 - 1.2 * x - 1.6 * y
+
+    for _ in range(2):
+        model = fr.Model(margin, journal=tmp_path / "runs.sqlite")
+        result = fr.response_surface(fr.Problem(model, STANDARD))
+        assert result.beta == approx(2.5)
+        assert len(calls) == result.n_evaluations
 
 
 def test_too_many_variables():

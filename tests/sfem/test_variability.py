@@ -270,7 +270,7 @@ def test_perturbation_says_what_it_cannot_do():
     [
         ({"method": "newman"}, "did you mean 'neumann'"),
         ({"order": 2}, "order= does not apply"),
-        ({"method": "perturbation", "n": 10}, "n= does not apply"),
+        ({"method": "perturbation", "keep_samples": True}, "keep_samples= does not apply"),
         ({"method": "perturbation", "order": 3}, "order must be at most 2"),
         ({"n": 1}, "n must be at least 2"),
         ({"n": 10, "target_cov": 0.1}, "not both"),
