@@ -29,7 +29,7 @@ LEVEL_COLUMNS = (
 def intensity_column(*, required: bool) -> Column:
     """Return the column of intensities, headed "intensity" or by the measure itself."""
     measures = ("pga", "pgv", "sa", "avgsa", "average sa")
-    return Column("intensity", (*_UNNAMED, *measures), required=required, pattern=r"sa ?\(.*\)")
+    return Column("intensity", (*_UNNAMED[1:], *measures), required=required, pattern=r"sa ?\(.*\)")
 
 
 def intensity_labels(table: TextTable) -> tuple[str | None, str | None]:
