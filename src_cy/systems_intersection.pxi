@@ -83,7 +83,7 @@ cdef class Intersection:
         return capped
 
     def sample(self, const double[::1] shifts, Py_ssize_t rows, double[:, ::1] points=None):
-        """Return the log weights of ``rows`` rows of lattice points, kept in ``points`` if given."""
+        """Return the log weights of ``rows`` rows of points, kept in ``points`` if given."""
         cdef Py_ssize_t rank = self.matrix.shape[1]
         cdef bint keep = points is not None
         if shifts.shape[0] != rank or rows < 1:

@@ -20,7 +20,7 @@ cdef inline Py_ssize_t count_failures(
 
 
 cdef class Union:
-    """Row i fails at or above ``high[i]``, which is event i, or at or below ``low[i]``, event n + i.
+    """Row i fails at or above ``high[i]`` (event i), or at or below ``low[i]`` (event n + i).
 
     ``log_tails`` holds the log probability of each event.
     """

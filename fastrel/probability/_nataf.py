@@ -84,7 +84,7 @@ class _Pairs:
         self, names: Sequence[str], distributions: Sequence[Distribution], physical: FloatArray
     ) -> None:
         self._names, self._distributions, self._physical = names, distributions, physical
-        for index in np.flatnonzero(np.count_nonzero(physical, axis=1) > 1):
+        for index in np.flatnonzero(np.count_nonzero(physical, axis=1) > 1).tolist():
             if not math.isfinite(distributions[index].std):
                 raise InputError(
                     f"{names[index]!r} has no finite standard deviation, so it has no correlation"

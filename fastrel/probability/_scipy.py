@@ -112,7 +112,7 @@ def from_scipy(value: Any, name: str) -> Distribution:
         raise InputError(f"{name} has parameters that SciPy does not accept")
     if frozen:
         return _from_frozen(value)
-    if isinstance(value, getattr(stats, "Normal", ())):
+    if issubclass(kind, getattr(stats, "Normal", ())):
         return Normal(mean=float(value.mu), std=float(value.sigma))
     return Wrapped(copy.copy(value), " ".join(str(value).split()))  # its parameters can be set
 

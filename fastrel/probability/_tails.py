@@ -19,9 +19,10 @@ from fastrel._checks import FloatArray
 from fastrel.probability import _standard
 from fastrel.probability._distribution import Distribution
 
-_TAIL_START = 4.5  # here 1 - cdf still has ten digits
+_TAIL_START = 4.0  # here 1 - cdf still has eleven digits
 _PROBES = np.array([5.0, 6.0, 7.0, 8.0, 10.0, 13.0, 17.0, 21.0, 25.0, 30.0, 34.0, 37.0])
 _LOG_NEGLIGIBLE = -730.0
+_LOG_FAINT = -600.0
 _LOG_SUBNORMAL = -705.0  # a density below this has lost digits before its logarithm is taken
 _FILTERS = threading.RLock()
 
@@ -159,6 +160,7 @@ class _IntegratedTail:
         self._logpdf, self._start, self._end = logpdf, start, end
         self._bounded = math.isfinite(end)
         self._length = end - start if self._bounded else length
+        self._unit = length / self._length  # the t over which the density first falls by 1 / e
 
     def _position(self, t: FloatArray) -> FloatArray:
         if self._bounded:
@@ -178,7 +180,10 @@ class _IntegratedTail:
 
     def tabulate(self) -> bool:
         """Fill the table, and say whether the density allowed it."""
-        t = np.expm1(np.arange(0, 6.55, 0.01))
+        if not 0 < self._unit < math.inf:
+            return False
+        unit = min(self._unit, 1.0)
+        t = unit * np.expm1(np.arange(0, math.log(700 / unit), 0.01))
         x = self._position(t)
         if self._bounded:  # any closer, and rounding of x would blur the density
             t = t[np.abs(self._end - x) > max(1e-9 * abs(self._end), 1e-290)]
@@ -188,6 +193,14 @@ class _IntegratedTail:
         t = t[: len(log_density)]
         if len(t) < 2:
             return False
+        if log_density[-1] > _LOG_FAINT:
+            # The line that continues the table matters, and a density often turns to noise before
+            # it fails outright. End where it was last smooth.
+            slopes = -np.diff(log_density) / np.diff(t)
+            steady = np.abs(np.diff(slopes, 3)) < 1e-5 * slopes[3:]
+            ends = np.flatnonzero(steady[1:] & steady[:-1]) + 6
+            if len(ends):
+                t, log_density = t[: ends[-1]], log_density[: ends[-1]]
         pieces = np.concatenate([[0], np.cumsum(np.ceil(np.abs(np.diff(log_density)) / 2 + 1e-9))])
         self._knots = np.interp(np.arange(pieces[-1] + 1), pieces, t)
         widths = np.diff(self._knots)

@@ -112,7 +112,7 @@ def estimate_union(
     if betas.min() >= CERTAIN_BETA:
         return Estimate(-math.inf, np.zeros(len(betas)))
     if betas.min() <= -CERTAIN_BETA:
-        return Estimate(0.0, 1.0 * (betas <= -CERTAIN_BETA))
+        return Estimate(0.0, (betas <= -CERTAIN_BETA).astype(float))
     log_p = log_ndtr(-np.minimum(betas, CERTAIN_BETA))
     masses = np.exp(log_p - log_p.max())
     kept = np.flatnonzero(log_p > log_p.max() + _LOG_NEGLIGIBLE)

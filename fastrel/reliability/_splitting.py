@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastrel._checks import FloatArray
 from fastrel._kernels import systems
@@ -80,7 +81,7 @@ def splitting(
     return None
 
 
-def _refill(y: FloatArray, passed: FloatArray, offset: float) -> FloatArray:
+def _refill(y: FloatArray, passed: NDArray[np.bool_], offset: float) -> FloatArray:
     """Copy the points that passed, as evenly as can be, until there are as many as before."""
     survivors = np.flatnonzero(passed)
     places = (np.arange(len(passed)) + offset) * (len(survivors) / len(passed))

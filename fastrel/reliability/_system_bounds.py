@@ -28,7 +28,7 @@ def joint_probability(first: FloatArray, second: FloatArray, rho: FloatArray) ->
 
 
 def ditlevsen_bounds(betas: FloatArray, correlation: FloatArray) -> tuple[float, float]:
-    """Return Ditlevsen's (1979) bounds on a series system, taking its likeliest components first."""
+    """Return Ditlevsen's (1979) bounds on a series system, likeliest components first."""
     order = np.argsort(betas, kind="stable")
     betas, p = betas[order], ndtr(-betas[order])
     lower = upper = float(p[0])

@@ -164,7 +164,7 @@ def system_form(
     np.fill_diagonal(correlation, 1.0)
 
     # Only the span of the alphas matters, and a triangular basis of it is cheapest to sample.
-    factor = np.ascontiguousarray(np.linalg.qr(alphas.T, mode="r").T)
+    factor = np.ascontiguousarray(np.transpose(np.linalg.qr(alphas.T, mode="r")))
     estimate, cuts = estimate_system(logic.root, betas, factor, sampling)
     bounds = system_bounds(logic.root, betas, correlation)
     if estimate.log_survival is None and estimate.log_pf > -700 and bounds[1] > 0:

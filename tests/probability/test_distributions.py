@@ -108,6 +108,14 @@ def test_a_library_inverse_that_fails_between_the_probes_is_mended():
     )
 
 
+def test_a_density_that_turns_to_noise_is_continued_as_a_power_law():
+    # With equal shapes a, this is Student's distribution with 2a degrees of freedom.
+    u = np.array([6.0, 12.0, 30.0])
+    x = as_distribution(stats.jf_skew_t(3, 3), "x").from_standard(u)
+    # SciPy's density is noise past u = 11, so the last two are extrapolated, to three decimals.
+    np.testing.assert_allclose(stats.norm.isf(stats.t(6).sf(x)), u, atol=1e-3, rtol=0)
+
+
 @pytest.mark.parametrize(("ours", "theirs"), TWINS, ids=repr)
 def test_families_agree_with_scipy(ours, theirs):
     p = np.array([0, 1e-6, 0.1, 0.5, 0.8, 0.999, 1])
