@@ -47,7 +47,7 @@ def estimate_system(
     """Estimate the system's pf; also return sets of components whose joint failure governs it."""
     estimate, leading = _estimate(root, betas, factor, sampling)
     root = simplified(root)
-    if isinstance(root, Gate) and not (root.is_flat and root.k in (1, len(root.children))):
+    if isinstance(root, Gate) and not (root.is_flat and root.k == 1):  # a union sees to this
         estimate = refine_near_one(
             estimate, lambda second: _estimate(dual(root), -betas, factor, second)[0], sampling
         )

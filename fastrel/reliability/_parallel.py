@@ -20,6 +20,7 @@ from fastrel.reliability._planes import (
     factorise,
     log_mean_exp,
     read_planes,
+    refine_near_one,
     sample_groups,
 )
 
@@ -66,9 +67,16 @@ def parallel_probability(
     >>> round(fr.parallel_probability([0.0, 0.0], 0.5, rng=1).pf, 3)
     0.333
     """
+    from fastrel.reliability._series import estimate_union  # each is the other's complement
+
     sampling = Sampling.from_options(n, target_cov, max_samples, rng, threads, progress)
     indices, matrix = read_planes(betas, correlation)
-    estimate = estimate_intersection(indices, factorise(matrix), sampling)
+    factor = factorise(matrix)
+    estimate = refine_near_one(
+        estimate_intersection(indices, factor, sampling),
+        lambda second: estimate_union(-indices, factor, second),
+        sampling,
+    )
     return announce(PlanesResult(**estimate.fields("parallel", sampling)))
 
 

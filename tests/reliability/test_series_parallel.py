@@ -66,6 +66,8 @@ def test_origin_on_the_surfaces(n):
 def test_beta_keeps_its_meaning_when_failure_is_almost_certain():
     result = fr.series_probability([-2.0] * 6, 0.0, rng=1)
     assert result.beta == pytest.approx(ndtri(ndtr(-2.0) ** 6), abs=1e-6)
+    result = fr.parallel_probability([-7.0] * 3, 0.9, rng=1)
+    assert result.beta == pytest.approx(ndtri(series_pf(7.0, 3, 0.9)), abs=0.005)
 
 
 def test_duplicates_count_once():
