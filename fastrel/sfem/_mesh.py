@@ -108,9 +108,12 @@ class Mesh:
             modes = [self.E * self.A, 3 * bending * rigid.max(axis=1), bending * rigid.min(axis=1)]
             stiffness = np.column_stack(modes) / self.length[:, None]
         usable = (stiffness < 1e150).all(axis=1) & (stiffness[:, 0] > 1e-150)
+        usable &= (self.length > 1e-30) & (self.length < 1e30)
         if not usable.all():
             name = self.member_names.names[self.member[np.argmin(usable)]]
-            raise InputError(f"the stiffness of member {name!r} is out of range; check its units")
+            raise InputError(
+                f"member {name!r} is too stiff or too soft to compute; check its units"
+            )
         return shapes, stiffness
 
     def _make_modes(self) -> None:

@@ -214,6 +214,12 @@ def test_a_slender_frame_is_not_a_mechanism():
         assert tip(1000) == approx(64 / 1800, rel=1e-3)
 
 
+@pytest.mark.parametrize("length", [1e-120, 1e200])
+def test_numbers_out_of_range_are_refused(length):
+    with pytest.raises(fr.InputError, match=r"member 'M' .* check its units"):
+        beam({1: "fixed"}, end=(length, 0.0)).solve()
+
+
 def test_a_spring_lost_in_rounding_is_refused():
     with pytest.raises(fr.InputError, match=r"too near a mechanism.*direction x"):
         beam({1: "roller", 2: "roller"}, springs={1: (1e-14, 0, 0)}).solve()
