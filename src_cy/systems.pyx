@@ -10,14 +10,13 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
+from scratch cimport scratch
 from streams cimport Generator, normal_rows, start_block, uniform_rows
 from vecmath cimport LANES, ROUNDER, vexp, vexpm1, vlog, vlog_ndtr, vndtri_exp
 
 
-cdef double[::1] scratch(Py_ssize_t size):
-    """Zeros that start on a cache line: a vector load across two lines costs double."""
-    memory = np.zeros(size + 8)
-    return memory[(-memory.ctypes.data % 64) // 8:]
+cdef double* doubles(list owner, Py_ssize_t count) except NULL:
+    return <double*>scratch(owner, count * sizeof(double))
 
 
 cdef int check_points(const double[:, ::1] points, Py_ssize_t rows) except -1:
@@ -106,12 +105,13 @@ cdef class Factor:
         check_points(u, self.columns)
         result = np.empty((self.rows, u.shape[1]))
         cdef double[:, ::1] z = result
-        cdef double[::1] work = scratch((self.columns + self.rows) * LANES)
+        cdef list memory = []
+        cdef double* work = doubles(memory, (self.columns + self.rows) * LANES)
         cdef Py_ssize_t row
         with nogil:
             for row in range(u.shape[1] // LANES):
-                load(u, row * LANES, &work[0])
-                self.multiply(&work[0], &work[self.columns * LANES])
+                load(u, row * LANES, work)
+                self.multiply(work, &work[self.columns * LANES])
                 store(&work[self.columns * LANES], z, row * LANES)
         return result
 

@@ -92,8 +92,8 @@ cdef class Intersection:
             raise ValueError("points has the wrong shape")
         result = np.empty(rows * LANES)
         cdef double[::1] log_weights = result
-        cdef double[::1] work = scratch(rank * LANES)
-        cdef double* y = &work[0]
+        cdef list memory = []
+        cdef double* y = doubles(memory, rank * LANES)
         cdef double[LANES] index, low, high, share, log_mass, drawn, total
         cdef Py_ssize_t row, k, i
         cdef double shift, step, tilt, value

@@ -49,12 +49,13 @@ cdef class Tree:
         check_points(z, self.leaves)
         result = np.empty(z.shape[1])
         cdef double[::1] counts = result
-        cdef double[::1] nodes = scratch((self.leaves + self.gates) * LANES)
+        cdef list memory = []
+        cdef double* nodes = doubles(memory, (self.leaves + self.gates) * LANES)
         cdef Py_ssize_t row
         with nogil:
             for row in range(z.shape[1] // LANES):
-                load(z, row * LANES, &nodes[0])
-                self.evaluate(&nodes[0], ease, &counts[row * LANES])
+                load(z, row * LANES, nodes)
+                self.evaluate(nodes, ease, &counts[row * LANES])
         return result
 
     def blame(self, const double[:, ::1] z, const double[::1] weights):
@@ -63,10 +64,11 @@ cdef class Tree:
         if weights.shape[0] != z.shape[1]:
             raise ValueError("there must be a weight per point")
         cdef Py_ssize_t size = (self.leaves + self.gates) * LANES
-        cdef double[::1] work = scratch(2 * size + self.leaves * LANES)
-        cdef double* nodes = &work[0]
+        cdef list memory = []
+        cdef double* nodes = doubles(memory, 2 * size)
         cdef double* joined = nodes + size
-        cdef double* totals = joined + size
+        result = np.zeros((self.leaves, LANES))
+        cdef double[:, ::1] totals = result
         cdef double[LANES] each
         cdef Py_ssize_t row, node, k, i, child
         with nogil:
@@ -91,9 +93,8 @@ cdef class Tree:
                     each[i] = weights[row * LANES + i] / max(each[i], 1.0)
                 for node in range(self.leaves):
                     for i in range(LANES):
-                        totals[node * LANES + i] += each[i] * joined[node * LANES + i]
-        totals_array = np.asarray(work[2 * size:2 * size + self.leaves * LANES])
-        return totals_array.reshape(self.leaves, LANES).sum(axis=1)
+                        totals[node, i] += each[i] * joined[node * LANES + i]
+        return result.sum(axis=1)
 
     def wander(
         self, Factor factor not None, double[:, ::1] u, double ease, double step,
@@ -104,8 +105,8 @@ cdef class Tree:
         if factor.rows != self.leaves or key.shape[0] != 4 or not 0 < step <= 1:
             raise ValueError("the factor, key or step does not fit")
         cdef Py_ssize_t size = factor.columns * LANES
-        cdef double[::1] work = scratch(2 * size + (self.leaves + self.gates) * LANES)
-        cdef double* here = &work[0]
+        cdef list memory = []
+        cdef double* here = doubles(memory, 2 * size + (self.leaves + self.gates) * LANES)
         cdef double* there = here + size
         cdef double* nodes = there + size
         cdef double[LANES] failed

@@ -68,8 +68,8 @@ cdef class Union:
         means_array, events_array = np.zeros(rows * LANES), np.zeros((2, 2 * n))
         cdef double[::1] means = means_array
         cdef double[:, ::1] events = events_array
-        cdef double[::1] work = scratch((columns + n + stride) * LANES + 2 * stride)
-        cdef double* u = &work[0]
+        cdef list memory = []
+        cdef double* u = doubles(memory, (columns + n + stride) * LANES + 2 * stride)
         cdef double* z = u + columns * LANES
         cdef double* by_lane = z + n * LANES
         cdef double* low = by_lane + stride * LANES
