@@ -53,6 +53,8 @@ else:
 # GCC leaves a row's registers one after the other unless it unrolls the lane loop and then
 # schedules it. Interleaved, they hide each other's latency, which is worth about 30%.
 INTERLEAVE = ["-fschedule-insns", "-fsched-pressure", "--param=max-completely-peeled-insns=1000"]
+# Turning a row's copy or clearing into a library call would pin that row in memory.
+INTERLEAVE += ["-fno-tree-loop-distribute-patterns"]
 TARGET = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
 if not TARGET.endswith(("x86_64", "amd64")) or "arm64" in TARGET:
     LEVELS = {"baseline": []}

@@ -78,7 +78,9 @@ def draw(correction, static, checks):
     for (model, error), colour, marker in zip(
         correction.errors.items(), COLOURS, "os^vDo", strict=True
     ):
-        ax, at = (first_stage, damping == 0.05) if model <= "delta2" else (second_stage, damping > 0)
+        ax, at = (
+            (first_stage, damping == 0.05) if model <= "delta2" else (second_stage, damping > 0)
+        )
         ratios = correction.with_model(model).residuals
         label = f"{model}: up to {error:.2%}"
         ax.plot(frequency[at], 100 * ratios[at], marker, color=colour, mfc="none", label=label)
@@ -110,7 +112,9 @@ def main():
     print(f"\nThe six forms (Tables 3 and 4)\n{correction}")
 
     published = dyn.DynamicCorrection.lee_ok(published=True)
-    print("\nCoefficients of delta6 (Table 5); many sets give the same curve\n     refitted  printed")
+    print(
+        "\nCoefficients of delta6 (Table 5); many sets give the same curve\n     refitted  printed"
+    )
     pairs = zip(correction.coefficients["delta6"], published.coefficients["delta6"], strict=True)
     for k, (ours, theirs) in enumerate(pairs, start=1):
         print(f"c{k:<2}{ours:10.4g}{theirs:9.4f}")

@@ -78,8 +78,8 @@ cdef inline void shake_oscillators(
 
 
 cdef void step_some(Buildings* b, const double* ground, Py_ssize_t used) noexcept nogil:
-    if used <= NARROW:
-        step_buildings(b, ground, NARROW)
+    if used <= 2 * NARROW:
+        step_buildings(b, ground, (used + NARROW - 1) // NARROW * NARROW)
     else:
         step_buildings(b, ground, LANES)
 

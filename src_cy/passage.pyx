@@ -3,18 +3,21 @@
 A row of lanes holds LANES structures, each with its own noise. Noise variate t acts at step t + 1.
 """
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
 from ground_filter cimport Filter, filter_step, start_filter
+from passage_events cimport find_events, place_parameters
+from passage_oscillator cimport oscillator_backward, oscillator_crossings
 from sampling_chains cimport accept, propose
 from scratch cimport scratch
 from streams cimport Generator, normal_rows, start_block, uniform_rows
 from structures cimport (
     Buildings, Oscillators, Storey, set_building, set_oscillator, step_buildings, step_oscillator,
 )
-from vecmath cimport LANES, from_bits, inverse_log_tail, log_of_normal, log_tail, to_bits
+from vecmath cimport LANES, from_bits, inverse_log_tail, log_of_normal, log_tail, to_bits, vexp
+from weights cimport WeightSums, add_weights, clear_weights, weight_totals
 
 cdef enum Kind:
     LINEAR_OSCILLATOR, YIELDING_OSCILLATOR, BUILDING
@@ -24,29 +27,21 @@ cdef struct Row:
     Oscillators oscillators
     Filter filter
     double[LANES] amplitude
+    double[LANES] unit  # of the influence vector, in m
+    double[LANES] sigma  # its length
+    double[LANES] projection  # its product with the noise
     Generator generator
     Buildings buildings
     const double* envelope  # from step 1
     const double* per_limit  # one over each storey's limit
     Py_ssize_t n_steps
+    Py_ssize_t reach  # the influence vector is zero from here on
     uint64_t side_mask  # clears the sign when both sides count
     Kind kind
 
 
 cdef void step_row_of_buildings(Buildings* b, const double* ground) noexcept nogil:
     step_buildings(b, ground, LANES)
-
-
-cdef inline void respond(
-    Row* r, Kind kind, Oscillators* o, const double* ground, double* previous
-) noexcept nogil:
-    cdef Py_ssize_t i
-    if kind == BUILDING:
-        step_row_of_buildings(&r.buildings, ground)
-    else:
-        for i in range(LANES):
-            step_oscillator(o, i, previous[i] + ground[i], kind == YIELDING_OSCILLATOR)
-            previous[i] = ground[i]
 
 
 cdef inline void forward(
@@ -58,7 +53,7 @@ cdef inline void forward(
     cdef Oscillators o = r.oscillators  # local copies let the compiler use registers
     cdef Filter f = r.filter
     cdef double[LANES] ground, previous, total, amplitude, shift
-    cdef Py_ssize_t t, i, j
+    cdef Py_ssize_t t, i, j, reach = r.reach
     cdef double x, factor
     cdef uint64_t mask = r.side_mask
     for i in range(LANES):
@@ -68,11 +63,18 @@ cdef inline void forward(
     for t in range(r.n_steps):
         factor = r.envelope[t]
         for i in range(LANES):
-            x = noise[t * LANES + i]
-            if counting:
-                x += shift[i] * influence[t * LANES + i]
-            ground[i] = (factor * amplitude[i]) * filter_step(&f, i, x)
-        respond(r, kind, &o, ground, previous)
+            ground[i] = noise[t * LANES + i]
+        if counting and t < reach:
+            for i in range(LANES):
+                ground[i] += shift[i] * influence[t * LANES + i]
+        for i in range(LANES):
+            ground[i] = (factor * amplitude[i]) * filter_step(&f, i, ground[i])
+        if kind == BUILDING:
+            step_row_of_buildings(&r.buildings, ground)
+        else:
+            for i in range(LANES):
+                step_oscillator(&o, i, previous[i] + ground[i], kind == YIELDING_OSCILLATOR)
+                previous[i] = ground[i]
         for j in range(r.buildings.n_storeys if kind == BUILDING else 1):
             factor = r.per_limit[j]
             for i in range(LANES):
@@ -86,43 +88,37 @@ cdef inline void forward(
         out[i] = total[i]
 
 
-cdef inline void backward(
-    Row* r, Kind kind, const double* steps, const double* storeys, double* influence,
-    double* sigma,
+cdef void building_backward(
+    Row* r, const double* steps, const double* storeys, const double* noise, double* influence,
+    double* squares,
 ) noexcept nogil:
-    """Write how each variate moves a linear structure's drift at each lane's step and storey.
-
-    The structure and the filter do not change with time, so the transpose of "filter, envelope,
-    structure" is "structure, envelope, filter" run from a pulse at that step towards time 0.
-    """
-    cdef Oscillators o = r.oscillators
+    """As ``oscillator_backward``, for the drift of each lane's storey."""
     cdef Filter f = r.filter
-    cdef double[LANES] ground, previous, drift, squares, step, amplitude
-    cdef Py_ssize_t t, i, j, last = 0
+    cdef double[LANES] ground, drift, square, product
+    cdef Py_ssize_t t, i, j
     cdef double x, now
     for i in range(LANES):
-        previous[i] = squares[i] = drift[i] = 0.0
-        step[i], amplitude[i] = steps[i], r.amplitude[i]
-    for i in range(LANES):
-        last = max(last, <Py_ssize_t>steps[i])
-    memset(influence + last * LANES, 0, (r.n_steps - last) * LANES * sizeof(double))
-    for t in range(last - 1, -1, -1):
+        square[i] = product[i] = drift[i] = 0.0
+    for t in range(r.reach - 1, -1, -1):
         now = t + 1
         for i in range(LANES):
-            ground[i] = amplitude[i] if step[i] == now else 0.0
-        respond(r, kind, &o, ground, previous)
-        for j in range(r.buildings.n_storeys if kind == BUILDING else 0):
+            ground[i] = 1.0 if steps[i] == now else 0.0
+        step_row_of_buildings(&r.buildings, ground)
+        for j in range(r.buildings.n_storeys):
             now = j
             for i in range(LANES):
                 x = r.buildings.storeys[j].drift[i]
                 drift[i] = x if storeys[i] == now else drift[i]
         now = r.envelope[t]
         for i in range(LANES):
-            x = filter_step(&f, i, now * (drift[i] if kind == BUILDING else o.u[i]))
-            squares[i] += x * x
-            influence[t * LANES + i] = x
+            x = filter_step(&f, i, now * r.amplitude[i] * drift[i])
+            square[i] += x * x
+            product[i] += x * noise[t * LANES + i]
+            ground[i] = x
+        for i in range(LANES):
+            influence[t * LANES + i] = ground[i]
     for i in range(LANES):
-        sigma[i] = sqrt(squares[i])
+        squares[i], r.projection[i] = square[i], product[i]
 
 
 cdef void find_demands(Row* r, const double* noise, double* out) noexcept nogil:
@@ -137,24 +133,45 @@ cdef void find_demands(Row* r, const double* noise, double* out) noexcept nogil:
 cdef void count_crossings(
     Row* r, const double* noise, const double* influence, const double* shift, double* out
 ) noexcept nogil:
+    cdef double[LANES] limit
+    cdef Py_ssize_t i
     if r.kind == BUILDING:
         forward(r, BUILDING, noise, influence, shift, True, out)
-    else:
-        forward(r, LINEAR_OSCILLATOR, noise, influence, shift, True, out)
+        return
+    for i in range(LANES):  # the noise is symmetric, so the unit's sign changes nothing
+        limit[i] = 1.0 / (fabs(r.unit[i]) * r.per_limit[0])
+    oscillator_crossings(
+        &r.oscillators, &r.filter, r.envelope, r.n_steps, noise, influence, r.reach, shift, limit,
+        r.side_mask, out,
+    )
 
 
 cdef void find_influence(
-    Row* r, const int64_t* steps, const int64_t* storeys, Py_ssize_t used, double* influence,
-    double* sigma,
+    Row* r, const int64_t* steps, const int64_t* storeys, Py_ssize_t used, const double* noise,
+    double* influence,
 ) noexcept nogil:
-    cdef double[LANES] step, storey
+    """Write how each variate moves a linear structure's drift at each lane's step and storey.
+
+    The structure and the filter do not change with time, so the transpose of "filter, envelope,
+    structure" is "structure, envelope, filter" run from a pulse at that step towards time 0.
+    """
+    cdef double[LANES] step, storey, squares
     cdef Py_ssize_t i
+    r.reach = 0
     for i in range(LANES):
         step[i], storey[i] = steps[min(i, used - 1)], storeys[min(i, used - 1)]
+        r.reach = max(r.reach, steps[min(i, used - 1)])
     if r.kind == BUILDING:
-        backward(r, BUILDING, step, storey, influence, sigma)
+        building_backward(r, step, storey, noise, influence, squares)
     else:
-        backward(r, LINEAR_OSCILLATOR, step, storey, influence, sigma)
+        oscillator_backward(
+            &r.oscillators, &r.filter, r.envelope, step, r.reach, noise, influence, squares,
+            r.projection,
+        )
+    for i in range(LANES):
+        r.sigma[i] = sqrt(squares[i])
+        r.unit[i] = r.amplitude[i] * r.filter.b0 * r.oscillators.flexibility[i]
+        r.unit[i] = 1.0 if r.kind == BUILDING else r.unit[i]
 
 
 cdef void draw_noise(Generator* generator, double* noise, Py_ssize_t n_steps) noexcept nogil:
@@ -162,27 +179,83 @@ cdef void draw_noise(Generator* generator, double* noise, Py_ssize_t n_steps) no
 
 
 cdef void condition(
-    Row* r, const double* noise, const double* influence, const double* sigma, double* level,
-    double* shift, double* log_probability,
+    Row* r, const int64_t* storeys, const double* uniform, double* shift, double* log_probability
 ) noexcept nogil:
-    """Find the multiple of the influence vector that puts each lane's drift beyond its limit.
+    """Find the multiple of the influence vector that puts each lane's drift beyond its limit."""
+    cdef double[LANES] level, log_p
+    cdef Py_ssize_t i
+    for i in range(LANES):
+        level[i] = r.per_limit[storeys[i]] * fabs(r.unit[i])
+    for i in range(LANES):
+        log_p[i] = log_tail(1.0 / (r.sigma[i] * level[i]))
+    for i in range(LANES):
+        level[i] = log_p[i] + log_of_normal(uniform[i])
+    for i in range(LANES):
+        level[i] = inverse_log_tail(level[i])
+    for i in range(LANES):  # a drift that can hardly move never fails
+        shift[i] = (level[i] - r.projection[i] / r.sigma[i]) / r.sigma[i] if level[i] < 1e9 else 0.0
+        log_probability[i] = log_p[i] if level[i] < 1e9 else -INFINITY
 
-    ``level`` is the limit in standard deviations.
-    """
-    cdef double[LANES] projection, uniform
-    cdef Py_ssize_t t, i
+
+cdef void add_group_means(
+    WeightSums* sums, const double* scores, Py_ssize_t members, Py_ssize_t used
+) noexcept nogil:
+    """Add each lane's mean over ``members`` rows of log scores."""
+    cdef double[LANES] top, total
+    cdef Py_ssize_t k, i
     for i in range(LANES):
-        projection[i] = 0.0
-    for t in range(r.n_steps):
+        top[i], total[i] = -1e300, 0.0
+    for k in range(members):
         for i in range(LANES):
-            projection[i] += noise[t * LANES + i] * influence[t * LANES + i]
-    uniform_rows(&r.generator, uniform, 1)
+            top[i] = max(top[i], scores[k * LANES + i])
+    for k in range(members):
+        for i in range(LANES):
+            total[i] += vexp(scores[k * LANES + i] - top[i])
     for i in range(LANES):
-        log_probability[i] = log_tail(level[i])
-    for i in range(LANES):
-        level[i] = inverse_log_tail(log_probability[i] + log_of_normal(uniform[i]))
-    for i in range(LANES):
-        shift[i] = (level[i] - projection[i] / sigma[i]) / sigma[i] if level[i] < 1e9 else 0.0
+        top[i] = top[i] + log_of_normal(total[i] / members) if total[i] != 0.0 else -INFINITY
+    add_weights(sums, top, used)
+
+
+def choose_events(
+    const uint64_t[::1] key,
+    uint64_t block,
+    const double[::1] cumulative,
+    const double[::1] log_share,
+    const double[:, ::1] centres,
+    double wide_share,
+    Py_ssize_t members,
+    int64_t[::1] steps,
+    int64_t[::1] storeys,
+    double[:, ::1] v,
+    double[::1] log_weight,
+):
+    """Draw whole groups of events, numbered storey by storey, with their parameters and weights."""
+    cdef Py_ssize_t d = centres.shape[0], n_steps = log_share.shape[0] // centres.shape[1]
+    cdef Py_ssize_t row, first, i
+    cdef double[2 * LANES] uniform
+    cdef int64_t[LANES] event
+    cdef Generator generator
+    cdef list owner = []
+    cdef double* offsets = <double*>scratch(owner, d * LANES * sizeof(double))
+    with nogil:
+        start_block(&generator, &key[0], block)
+        for row in range(steps.shape[0] // LANES):
+            first = row * LANES
+            uniform_rows(&generator, uniform, 2)
+            for i in range(LANES):
+                uniform[i] = (uniform[i] + row % members) / members
+            find_events(&cumulative[0], log_share.shape[0], uniform, event)
+            for i in range(LANES):
+                storeys[first + i] = <unsigned>event[i] // <unsigned>n_steps
+                steps[first + i] = event[i] - storeys[first + i] * n_steps + 1
+                log_weight[first + i] = -log_share[event[i]]
+            if d > 0:
+                if row % members % 2 == 0:
+                    draw_noise(&generator, offsets, d)
+                place_parameters(
+                    centres, &storeys[first], offsets, 1 - 2 * (row % members % 2), &uniform[LANES],
+                    wide_share, &v[0, first], v.shape[1], &log_weight[first],
+                )
 
 
 cdef class Shaker:
@@ -275,16 +348,19 @@ cdef class Shaker:
         A row of ``vectors`` gets that drift's derivative with respect to each noise variate.
         """
         cdef double* influence = self.rows_for_steps()
-        cdef double[LANES] found
+        cdef double value
         cdef Py_ssize_t row, first, used, i, t, kept = 0 if vectors is None else self.row.n_steps
         with nogil:
+            memset(influence, 0, self.row.n_steps * LANES * sizeof(double))
             for row in range(self.n_rows()):
                 first, used = row * LANES, self.load(row)
-                find_influence(self.row, &steps[first], &storeys[first], used, influence, found)
+                # There is no noise to project on; any finite numbers will do.
+                find_influence(self.row, &steps[first], &storeys[first], used, influence, influence)
                 for i in range(used):
-                    sigma[first + i] = found[i]
+                    sigma[first + i] = self.row.sigma[i] * fabs(self.row.unit[i])
                     for t in range(kept):
-                        vectors[first + i, t] = influence[t * LANES + i]
+                        value = influence[t * LANES + i] if t < self.row.reach else 0.0
+                        vectors[first + i, t] = value * self.row.unit[i]
 
     def conditional(
         self,
@@ -292,37 +368,48 @@ cdef class Shaker:
         uint64_t block,
         const int64_t[::1] steps,
         const int64_t[::1] storeys,
-        Py_ssize_t sharing,
-        double[::1] out,
+        const double[::1] log_weight,
+        Py_ssize_t members,
+        Py_ssize_t groups,
     ):
         """Shake each linear structure with noise that fails it, upwards, at its step and storey.
 
-        Writes the log of that event's probability over the number of events that occur. Each
-        lane keeps its unconditioned noise for ``sharing`` rows.
+        A sample scores its weight times that event's probability over the number of events that
+        occur. Returns the sums of the first ``groups`` groups' mean scores, as ``weight_totals``.
         """
         cdef double* noise = self.rows_for_steps()
         cdef double* influence = self.rows_for_steps()
-        cdef double[LANES] sigma, level, shift, score, crossings
-        cdef Py_ssize_t row, first, used, i
+        cdef double* scores = <double*>scratch(self.owner, members * LANES * sizeof(double))
+        cdef double[LANES] excess, shift, score, crossings
+        cdef Py_ssize_t row, first, member, i
+        cdef WeightSums sums
         cdef Row* r = self.row
+        # By symmetry, the downward events add as much as the upward ones.
+        cdef double log_sides = 0.0 if r.side_mask >> 63 else log(2.0)
         with nogil:
             start_block(&r.generator, &key[0], block)
-            for row in range(self.n_rows()):
-                first, used = row * LANES, self.load(row)
-                if row % sharing == 0:
+            clear_weights(&sums)
+            for row in range(self.amplitude.shape[0] // LANES):
+                first, member = row * LANES, row % members
+                if member == 0:
                     draw_noise(&r.generator, noise, r.n_steps)
-                find_influence(r, &steps[first], &storeys[first], used, influence, sigma)
-                for i in range(LANES):
-                    level[i] = 1.0 / (sigma[i] * r.per_limit[storeys[first + min(i, used - 1)]])
-                condition(r, noise, influence, sigma, level, shift, score)
+                    uniform_rows(&r.generator, excess, 1)
+                for i in range(LANES):  # members pass the limit by evenly spread amounts
+                    excess[i] -= 1.0 / members
+                    excess[i] += 1.0 if excess[i] <= 0.0 else 0.0
+                self.load(row)
+                find_influence(r, &steps[first], &storeys[first], LANES, noise, influence)
+                condition(r, &storeys[first], excess, shift, score)
                 if r.kind == BUILDING:
                     self.load(row)  # oscillators were stepped on a copy
                 count_crossings(r, noise, influence, shift, crossings)
+                for i in range(LANES):  # the chosen event occurs even where rounding hides it
+                    score[i] += log_sides - log_of_normal(max(crossings[i], 1.0))
                 for i in range(LANES):
-                    # The chosen event occurs even where rounding hides it.
-                    score[i] -= log_of_normal(crossings[i] if crossings[i] > 1.0 else 1.0)
-                for i in range(used):
-                    out[first + i] = score[i] if level[i] < 1e9 else -INFINITY
+                    scores[member * LANES + i] = score[i] + log_weight[first + i]
+                if member == members - 1:
+                    add_group_means(&sums, scores, members, groups - row // members * LANES)
+        return weight_totals(&sums)
 
     def start_chains(
         self, const uint64_t[::1] key, uint64_t block, double[:, :, ::1] u, double[:, ::1] g

@@ -7,4 +7,5 @@ cdef inline void* scratch(list owner, Py_ssize_t size) except NULL:
     """Return ``size`` uninitialised bytes that live as long as ``owner``."""
     memory = PyBytes_FromStringAndSize(NULL, size + 64)
     owner.append(memory)
-    return <void*>((<size_t>PyBytes_AS_STRING(memory) + 63) // 64 * 64)
+    cdef char* start = PyBytes_AS_STRING(memory)
+    return start + (64 - <size_t>start % 64)

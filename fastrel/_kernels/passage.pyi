@@ -3,6 +3,20 @@ from numpy.typing import NDArray
 
 from fastrel._checks import FloatArray
 
+def choose_events(
+    key: NDArray[np.uint64],
+    block: int,
+    cumulative: FloatArray,
+    log_share: FloatArray,
+    centres: FloatArray,
+    wide_share: float,
+    members: int,
+    steps: NDArray[np.int64],
+    storeys: NDArray[np.int64],
+    v: FloatArray,
+    log_weight: FloatArray,
+) -> None: ...
+
 class Shaker:
     def __init__(
         self,
@@ -31,9 +45,10 @@ class Shaker:
         block: int,
         steps: NDArray[np.int64],
         storeys: NDArray[np.int64],
-        sharing: int,
-        out: FloatArray,
-    ) -> None: ...
+        log_weight: FloatArray,
+        members: int,
+        groups: int,
+    ) -> tuple[int, float, float, float]: ...
     def start_chains(
         self, key: NDArray[np.uint64], block: int, u: FloatArray, g: FloatArray
     ) -> None: ...

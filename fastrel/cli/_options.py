@@ -1,7 +1,12 @@
 """Flags that several commands share."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import fastrel
+
+if TYPE_CHECKING:
+    from fastrel.dynamics._record import Record
 
 
 def add_plot(parser: argparse.ArgumentParser, what: str) -> None:
@@ -44,3 +49,8 @@ def add_record(parser: argparse.ArgumentParser) -> None:
         type=lambda text: int(text) if text.isdecimal() else text,
         help="the channel's number or name, if the file has several",
     )
+
+
+def record_from(args: argparse.Namespace) -> "Record":
+    """Read the record that ``add_record``'s arguments name."""
+    return fastrel.read_record(args.record, dt=args.dt, units=args.units, channel=args.channel)

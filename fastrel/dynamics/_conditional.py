@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastrel._checks import FloatArray
-from fastrel._kernels import core
+from fastrel._kernels import core, passage
 from fastrel.dynamics._design_points import storey_design_points
 from fastrel.dynamics._passage_model import PassageModel
 from fastrel.dynamics._structures import circular_frequencies
@@ -25,9 +25,9 @@ from fastrel.probability._streams import Stream
 _ANY_EVENT = 0.03
 _WIDE_PARAMETERS = 0.08
 _TABLE_STEPS = 2048
-# Drawing noise costs more than using it, so several samples, each with its own event and
-# parameters, share one draw. They are not independent: their mean is what the error is taken from.
-SHARING = 4
+# Drawing noise costs more than using it, so a group of samples shares one draw, and spreads its
+# events, parameters and excesses evenly. Only groups are independent, so they give the error.
+SHARING = 8
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,10 @@ class ConditionalSampler:
     def prepare(
         cls, model: PassageModel, stream: Stream, sharing: int, threads: int | None
     ) -> "ConditionalSampler":
-        centres = storey_design_points(model, threads)
+        centres = np.ascontiguousarray(storey_design_points(model, threads))
         share = _event_shares(model, centres, threads)
         share = (1 - _ANY_EVENT) * share + _ANY_EVENT / len(share)
-        return cls(model, stream, sharing, centres, np.cumsum(share)[:-1], np.log(share))
+        return cls(model, stream, sharing, centres, np.cumsum(share) - share, np.log(share))
 
     @property
     def groups_per_block(self) -> int:
@@ -56,38 +56,17 @@ class ConditionalSampler:
 
     def __call__(self, block: int, groups: int) -> Tally:
         size = -(-groups // core.LANE_COUNT) * core.LANE_COUNT * self.sharing
-        choices = self.stream.uniform((2, size), 3 * block)
-        event = np.searchsorted(self.cumulative, choices[0]).astype(np.int64, copy=False)
-        storeys, steps = np.divmod(event, self.model.ground.n_steps)
-        offsets = self.stream.normal((len(self.centres), size), 3 * block + 1)
-        v, log_weight = _parameters(self.centres[:, storeys], offsets, choices[1])
-        score = np.empty(size)
+        steps, storeys = np.empty((2, size), dtype=np.int64)
+        v, log_weight = np.empty((len(self.centres), size)), np.empty(size)
+        key, table = self.stream.key, (self.cumulative, self.log_share, self.centres)
+        passage.choose_events(
+            key, 2 * block, *table, _WIDE_PARAMETERS, self.sharing, steps, storeys, v, log_weight
+        )
         shaker = self.model.shaker(*self.model.realise(v))
-        shaker.conditional(self.stream.key, 3 * block + 2, steps + 1, storeys, self.sharing, score)
-        score += log_weight - self.log_share[event]
-        score = score.reshape(-1, self.sharing, core.LANE_COUNT)
-        top = np.maximum(score.max(axis=1), -1e300)
-        # By symmetry, the downward events add as much as the upward ones.
-        sides = 2 if self.model.two_sided else 1
-        with np.errstate(divide="ignore"):
-            mean = top + np.log(np.exp(score - top[:, None]).sum(axis=1) * (sides / self.sharing))
-        return Tally.of_log_weights(mean.reshape(-1)[:groups])
-
-
-def _parameters(
-    centre: FloatArray, offsets: FloatArray, uniform: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Return draws from a unit normal at ``centre`` mixed with a wide one, and their log weights."""
-    d = len(centre)
-    if d == 0:
-        return centre, np.zeros(len(uniform))
-    width = 1 + 2.5 / math.sqrt(d)
-    v = np.where(uniform < _WIDE_PARAMETERS, centre / 2 + width * offsets, centre + offsets)
-    near = math.log1p(-_WIDE_PARAMETERS) - ((v - centre) ** 2).sum(axis=0) / 2
-    wide = math.log(_WIDE_PARAMETERS) - d * math.log(width)
-    wide -= ((v - centre / 2) ** 2).sum(axis=0) / (2 * width**2)
-    log_density = np.maximum(near, wide) + np.log1p(np.exp(-np.abs(near - wide)))
-    return v, -(v**2).sum(axis=0) / 2 - log_density
+        sums = shaker.conditional(
+            key, 2 * block + 1, steps, storeys, log_weight, self.sharing, groups
+        )
+        return Tally(groups, *sums)
 
 
 def _event_shares(model: PassageModel, centres: FloatArray, threads: int | None) -> FloatArray:

@@ -171,7 +171,9 @@ class DynamicCorrection(Result):
 
     def _covered(self, model: str, rows: FloatArray) -> FloatArray:
         """Return the rows that a form is meant for: the first two have no damping term."""
-        return rows[np.isclose(rows[:, 1], forms.BASE_DAMPING)] if model in forms.MODELS[:2] else rows
+        return (
+            rows[np.isclose(rows[:, 1], forms.BASE_DAMPING)] if model in forms.MODELS[:2] else rows
+        )
 
     def _residuals(self, model: str, rows: FloatArray) -> FloatArray:
         factor = forms.delta(self.coefficients[model], _cases(self.ground["frequency"], rows))
@@ -212,7 +214,9 @@ class DynamicCorrection(Result):
             )
         error = self._error(self.model, known)
         if error > _POOR_FIT and not self.published:
-            warnings.append(f"this fit misses exact indices by up to {error:.1%}; use first_passage")
+            warnings.append(
+                f"this fit misses exact indices by up to {error:.1%}; use first_passage"
+            )
         estimate = CorrectionEstimate(
             pf=core.ndtr(-factor * static),
             beta=factor * static,
@@ -234,7 +238,7 @@ class DynamicCorrection(Result):
             float(np.interp(frequency, grid, [pick(limits[hertz == f]) for f in grid]))
             for pick in (np.min, np.max)
         ]
-        ranges = {
+        ranges: dict[str, Any] = {
             "frequency": (frequency, grid[0], grid[-1], " Hz"),
             "damping": (damping, dampings.min(), dampings.max(), ""),
             "limit": (limit, *bounds, " m at this frequency"),

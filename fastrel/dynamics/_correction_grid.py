@@ -41,13 +41,17 @@ class Grid:
     def checked(cls, frequencies: Any, limits: Any, dampings: Any) -> "Grid":
         hertz = array("frequencies", frequencies, above=0)
         if len(np.unique(hertz)) != len(hertz) or len(hertz) < _LEAST_FREQUENCIES:
-            raise InputError(f"frequencies needs {_LEAST_FREQUENCIES} or more values, all different")
+            raise InputError(
+                f"frequencies needs {_LEAST_FREQUENCIES} or more values, all different"
+            )
         if not isinstance(limits, Sequence | np.ndarray) or len(limits) != len(hertz):
             raise InputError(f"limits needs a list of limits for each of {len(hertz)} frequencies")
         rows = [np.unique(array(f"limits[{i}]", row, above=0)) for i, row in enumerate(limits)]
         ratios = np.unique(array("dampings", dampings, ndim=(0, 1), above=0, below=1))
         if not np.isclose(ratios, BASE_DAMPING).any():
-            raise InputError(f"dampings must include {BASE_DAMPING}, where the first stage is fitted")
+            raise InputError(
+                f"dampings must include {BASE_DAMPING}, where the first stage is fitted"
+            )
         total = sum(map(len, rows))
         if not _LEAST_CASES <= total <= MAX_CASES // len(ratios):
             raise InputError(
@@ -92,12 +96,16 @@ def dynamic_indices(
             )
             sampling = {"target_cov": target_cov, "rng": int(stream.child(k).key[0])}
             running = {"threads": threads, "progress": False}
-            result = run_first_passage(structure, ground, limit, two_sided, "auto", sampling, running)
+            result = run_first_passage(
+                structure, ground, limit, two_sided, "auto", sampling, running
+            )
             case = f"at {frequency:g} Hz, damping {damping:g} and limit {limit:g} m"
             if not result.converged:
                 raise ConvergenceError(f"{case}: {result.warnings[0]}", result)
             if not result.beta > 0:
-                raise InputError(f"{case}, pf is {result.pf:.2g}; the fit needs limits with pf < 0.5")
+                raise InputError(
+                    f"{case}, pf is {result.pf:.2g}; the fit needs limits with pf < 0.5"
+                )
             betas.append(result.beta)
             doubts += [f"{case}: {text}" for text in result.warnings]
             bar.advance()

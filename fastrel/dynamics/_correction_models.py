@@ -120,6 +120,8 @@ def _first_stage(cases: Cases, target: FloatArray, *, with_ratio: bool) -> Float
         if np.ptp(np.sign(_quadratic(c, 2, between))) == 0 and (delta(c, path) > 0).all():
             fits.append((found.cost, np.sum(np.diff(np.log(delta(c, path)), 2) ** 2), c))
     if not fits:
-        raise ConvergenceError("every fit has a pole within the grid; use a narrower frequency range")
+        raise ConvergenceError(
+            "every fit has a pole within the grid; use a narrower frequency range"
+        )
     close = 2 * min(cost for cost, _, _ in fits) + 1e-7 * np.sum(target**2)
     return min((fit for fit in fits if fit[0] <= close), key=lambda fit: fit[1])[2]

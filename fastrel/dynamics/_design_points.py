@@ -38,11 +38,14 @@ def design_points(
     tolerance: float,
     threads: int | None,
 ) -> DesignPoints:
-    """Search from the columns of ``start`` by Gauss-Newton steps with backtracking."""
+    """Search from the columns of ``start`` by Gauss-Newton steps .
+
+    A search ends when its next step promises less than ``tolerance`` of the squared index.
+    """
     d, n = start.shape
     stencil = _DIFFERENCE * np.eye(d, d + 1, k=1)
     v, move = start.copy(), np.zeros((d, n))
-    squared, stride = np.full(n, np.inf), np.ones(n)
+    squared, promised, stride = np.full(n, np.inf), np.ones(n), np.ones(n)
     active = np.arange(n)
     for _ in range(_MAX_ITERATIONS):
         trial = v[:, active] + stride[active] * move[:, active]
@@ -51,16 +54,21 @@ def design_points(
         b = model.levels(model.deviations(points, at, of, threads=threads), of).reshape(-1, d + 1)
         slope, level = (b[:, 1:] - b[:, :1]).T / _DIFFERENCE, b[:, 0]
         value = (trial**2).sum(axis=0) + level**2
-        target = slope * (((slope * trial).sum(axis=0) - level) / (1 + (slope**2).sum(axis=0)))
+        reach = ((slope * trial).sum(axis=0) - level) / (1 + (slope**2).sum(axis=0))
+        # A parabola through the last move's promised and achieved gains says how far to go next.
+        went = stride[active]
+        achieved = (squared[active] - value) / promised[active]
+        best = np.minimum(went**2 / np.maximum(2 * went - achieved, 1e-9), 1.0)
         better = value < squared[active]
         moved = active[better]
         v[:, moved], squared[moved] = trial[:, better], value[better]
-        move[:, moved] = (target - trial)[:, better]
+        move[:, moved] = (slope * reach - trial)[:, better]
+        along = (slope[:, better] * move[:, moved]).sum(axis=0)
+        promised[moved] = np.maximum((move[:, moved] ** 2).sum(axis=0) + along**2, 1e-100)
         length = np.sqrt((move[:, active] ** 2).sum(axis=0))
         longest = _LONGEST_MOVE / np.maximum(length, _LONGEST_MOVE)
-        stride[active] = np.minimum(stride[active] * np.where(better, 2.0, 0.3), longest)
-        # A distant point needs no more than the same relative accuracy.
-        active = active[stride[active] * length > tolerance * np.sqrt(1 + squared[active] / 16)]
+        stride[active] = np.minimum(np.maximum(best, went / 10), longest)
+        active = active[stride[active] * promised[active] > tolerance * squared[active]]
         if not len(active):
             break
     converged = np.ones(n, dtype=np.bool_)
@@ -83,7 +91,9 @@ def storey_design_points(model: PassageModel, threads: int | None) -> FloatArray
     scouts = Stream(0).normal((d, _SCOUTS)) * (3.5 / np.sqrt(d))
     scouts[:, 0] = 0
     at, of = np.repeat(steps, _SCOUTS), np.repeat(storeys, _SCOUTS)
-    sigma = model.deviations(scouts, at, of, columns=np.tile(np.arange(_SCOUTS), n), threads=threads)
+    sigma = model.deviations(
+        scouts, at, of, columns=np.tile(np.arange(_SCOUTS), n), threads=threads
+    )
     squared = (scouts**2).sum(axis=0) + model.levels(sigma, of).reshape(n, -1) ** 2
     start = scouts[:, squared.argmin(axis=1)]
-    return design_points(model, steps, storeys, start, tolerance=0.03, threads=threads).v
+    return design_points(model, steps, storeys, start, tolerance=1e-4, threads=threads).v

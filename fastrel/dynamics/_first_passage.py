@@ -32,6 +32,7 @@ _DEFAULT_MAX_SAMPLES = 10_000_000
 _SAMPLES_PER_LEVEL = 4000
 _STEPS_PER_PERIOD = 10  # Newmark's rule lengthens the period by 3% here
 _NOTABLE_SHARE = 0.01
+_CHECK_SAMPLES, _CHECK_COV, _CHECK_FACTOR = 100_000, 0.05, 1.3  # the check on step FORM
 
 
 def first_passage(
@@ -103,7 +104,9 @@ def first_passage(
     """
     sampling = {"n": n, "target_cov": target_cov, "max_samples": max_samples, "rng": rng}
     running = {"threads": threads, "progress": progress, "executor": executor}
-    return announce(run_first_passage(structure, ground, limit, two_sided, method, sampling, running))
+    return announce(
+        run_first_passage(structure, ground, limit, two_sided, method, sampling, running)
+    )
 
 
 def run_first_passage(
@@ -199,7 +202,9 @@ class _Job:
         if len(models) == 1:
             estimates = [(self._form if method == "form" else self._conditional)(models[0])]
         else:
-            jobs = (dataclasses.replace(self, stream=self.stream.child(k)) for k in range(MAX_LIMITS))
+            jobs = (
+                dataclasses.replace(self, stream=self.stream.child(k)) for k in range(MAX_LIMITS)
+            )
             pairs = zip(jobs, models, strict=False)
             estimates = [job.run(method, [model])[0][0] for job, model in pairs]
         return estimates, sum(fields["n_evaluations"] for fields in estimates)
@@ -226,14 +231,25 @@ class _Job:
     def _form(self, model: PassageModel) -> dict[str, Any]:
         from fastrel.dynamics._step_form import step_form
 
-        return step_form(model, self.budget, self.stream, self.threads, self.progress)
+        fields = step_form(model, self.budget, self.stream, self.threads, self.progress)
+        if model.variables:  # with fixed parameters every step's surface is a plane
+            rough = Budget(_CHECK_SAMPLES, _CHECK_COV)
+            check = _Job(rough, self.stream.child(0, 0), self.running)._conditional(model)
+            agreed = _CHECK_FACTOR * math.exp(3 * min(math.hypot(check["cov"], fields["cov"]), 9))
+            if not check["pf"] / agreed <= fields["pf"] <= check["pf"] * agreed:
+                fields["warnings"] += (
+                    f"linearising each step is a poor approximation here: a short importance "
+                    f"sampling run gives pf = {check['pf']:.2g}; use that method",
+                )
+        return fields
 
     def _monte_carlo(self, model: PassageModel, factors: FloatArray) -> list[dict[str, Any]]:
         sampler = CrudeSampler(model, self.stream, factors)
         running = [Running() for _ in factors]
 
         def collect(parts: list[Tally]) -> bool:
-            return all([self.budget.is_met(r.add(p)) for r, p in zip(running, parts, strict=True)])
+            tallies = [total.add(part) for total, part in zip(running, parts, strict=True)]
+            return all(map(self.budget.is_met, tallies))
 
         blocks = Blocks(sampler, self.budget.samples, model.block_size)
         open_ended = self.budget.target_cov is not None
@@ -252,7 +268,11 @@ class _Job:
             threads=self.threads,
             progress=self.progress,
         )
-        return [summarise_runs(runs, target, margin) for margin in range(len(factors))]
+        estimates = [summarise_runs(runs, target, margin) for margin in range(len(factors))]
+        return [
+            fields | {"history": History.of_runs(runs, fields, margin)}
+            for margin, fields in enumerate(estimates)
+        ]
 
 
 def _fields(
@@ -269,7 +289,7 @@ def _coarse_step(structure: Structure, ground: KanaiTajimi) -> tuple[str, ...]:
         return ()
     return (
         f"dt={ground.dt:g} s is too coarse for the structure's period of {period:.3g} s, so pf may "
-        f"be far from the continuous model's; use dt={period / _STEPS_PER_PERIOD / 2:.2g} s or less",
+        f"be far from the continuous model's; try dt={period / _STEPS_PER_PERIOD / 2:.2g} s",
     )
 
 
@@ -293,10 +313,13 @@ def _curve(
         for result in results
         for text in result.warnings
     )
-    arrays = ("pf", "beta", "cov", "interval")
+    arrays: dict[str, Any] = {
+        name: np.array([getattr(result, name) for result in results])
+        for name in ("pf", "beta", "cov", "interval")
+    }
     return FirstPassageCurve(
         limit=limits if np.ptp(limits, axis=1).any() else limits[:, 0],
-        **{name: np.array([getattr(result, name) for result in results]) for name in arrays},
+        **arrays,
         **{name: getattr(results[0], name) for name in ("method", "two_sided", "seed")},
         n_evaluations=n_evaluations,
         converged=all(result.converged for result in results),

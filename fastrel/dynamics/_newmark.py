@@ -64,7 +64,7 @@ class Analyses:
         properties: FloatArray,
         records: Sequence[Record],
         *,
-        scheme: Scheme = Scheme(),  # noqa: B008 - it is frozen
+        scheme: Scheme = Scheme(),
         threads: int | None = None,
         progress: bool | None = None,
     ) -> None:

@@ -69,7 +69,7 @@ class RandomParameter:
 def split_random(
     name: str, value: Any, allowed: Range, *, ndim: tuple[int, ...], per_storey: bool = False
 ) -> tuple[FloatArray, list[RandomParameter]]:
-    """Return a parameter's nominal values, with each distribution at its mean, and its variables."""
+    """Return a parameter's nominal values, distributions at their means, and its variables."""
     variables = []
 
     def nominal(item: Any, storey: int | None) -> Any:

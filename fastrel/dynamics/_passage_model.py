@@ -96,7 +96,7 @@ class PassageModel:
         return limits / np.maximum(sigma, 1e-100 * limits)
 
     def events(self, most_steps: int) -> tuple[IntArray, IntArray]:
-        """Return the steps and storeys of all events, or of evenly spread ones, storey by storey."""
+        """Return the steps and storeys of all events, or of spread ones, storey by storey."""
         n = self.ground.n_steps
         grid = np.linspace(1, n, min(n, most_steps)).round().astype(np.int64)
         storeys = np.arange(len(self.limits), dtype=np.int64)

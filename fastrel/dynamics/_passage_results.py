@@ -27,7 +27,7 @@ class FirstPassageResult(SampledResult):
         On displacement, or on each storey's drift, in m.
     two_sided : bool
     history : History or None
-        The running estimate of importance sampling and Monte Carlo.
+        The running estimate; None for ``method="form"``.
     time : ndarray or None
         The steps' times, from dt, in s.
     step_betas : ndarray or None

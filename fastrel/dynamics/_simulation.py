@@ -1,4 +1,4 @@
-"""First passage of any structure by simulation: crude Monte Carlo, and subset simulation's chains."""
+"""First passage of any structure by simulation: crude Monte Carlo and subset chains."""
 
 import math
 from dataclasses import dataclass

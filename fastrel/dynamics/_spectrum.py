@@ -125,9 +125,9 @@ def response_spectrum(
     run_blocks(task, n_blocks, threads=threads, progress=progress, label="spectrum")
 
     pga = record.pga
-    psa = np.empty((damping_axis.size, period_axis.size))
-    psa[:, order] = np.where(rigid, pga, peaks * omega_dt**2).reshape(period_axis.size, -1).T
-    psa = psa.reshape(damping_axis.shape + period_axis.shape)
+    by_damping = np.empty((damping_axis.size, period_axis.size))
+    by_damping[:, order] = np.where(rigid, pga, peaks * omega_dt**2).reshape(period_axis.size, -1).T
+    psa = by_damping.reshape(damping_axis.shape + period_axis.shape)
     per_radian = period_axis / (2 * np.pi)
     return ResponseSpectrum(
         record=record.name,

@@ -33,7 +33,7 @@ def step_form(
         )
     steps, storeys = model.events(n_steps)
     start = storey_design_points(model, threads)[:, storeys]
-    points = design_points(model, steps, storeys, start, tolerance=2e-3, threads=threads)
+    points = design_points(model, steps, storeys, start, tolerance=1e-6, threads=threads)
 
     kept = _not_negligible(points.beta)
     sides = (1.0, -1.0) if model.two_sided else (1.0,)

@@ -95,7 +95,7 @@ class Structure(abc.ABC):
         """Return the properties of ``size`` structures from their parameters."""
 
     def _properties(self) -> FloatArray:
-        """Return the kernels' array for the structure or batch, with distributions at their mean."""
+        """Return the kernels' array for the structure or batch, distributions at their means."""
         return self._assemble(self._nominal, self._batch_shape[0] if self._batch_shape else 1)
 
     def _realise(self, u: FloatArray) -> FloatArray:
@@ -361,7 +361,7 @@ def circular_frequencies(properties: FloatArray) -> FloatArray:
 
 
 def governing_periods(structure: Structure) -> FloatArray:
-    """Return, for each storey, the period of the mode that adds most to its drift in white noise."""
+    """Return the period of the mode that adds most to each storey's drift in white noise."""
     properties = structure._properties()
     mass, stiffness = properties[Property.MASS, 0], properties[Property.STIFFNESS, 0]
     if len(mass) == 1:

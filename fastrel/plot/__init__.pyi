@@ -7,7 +7,7 @@ from ._first_passage import (
 )
 from ._fragility import demand_hazard, fragility_curves, ida_curves
 from ._frame import deflected_shape, deviation_against_length, field_sample, frame
-from ._reliability import convergence, importance, limit_state
+from ._reliability import convergence, importance, limit_state, sweep
 from ._updating import updating
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "limit_state",
     "pf_against_limit",
     "spectrum",
+    "sweep",
     "time_history",
     "updating",
 ]

@@ -1,0 +1,121 @@
+"""First passage. Samplers are compared by time x CoV^2, shown as the time to a CoV of 1%."""
+
+import time
+
+import dynamics_peers as peers
+import numpy as np
+import pytest
+from reference.dynamics import paper_oscillator, site
+from scipy import stats
+
+import fastrel as fr
+from fastrel import dynamics as dyn
+
+GROUND, STRUCTURE, LIMIT = site(rule="rectangle"), paper_oscillator(2, 0.05), 0.057
+K = 16 * np.pi**2
+
+
+def main_job(ground=GROUND, **options):
+    options = {"two_sided": False, "rng": 1, "threads": 1} | options
+    return dyn.first_passage(STRUCTURE, ground, LIMIT, **options)
+
+
+def recursion(ground):
+    """The second-order recursion that has the ground model's impulse response."""
+    h = ground.impulse_response()[:4] * np.sqrt(2 * np.pi * ground.intensity * ground.dt)
+    a1, a2 = np.linalg.solve([[h[1], h[0]], [h[2], h[1]]], h[2:])
+    return h[0], h[1] - a1 * h[0], a1, a2
+
+
+def at_one_percent(seconds, cov):
+    return seconds * (cov / 0.01) ** 2
+
+
+def test_against_numba(table):
+    # numba is handed the design point and the table of steps; fastrel's time includes finding them.
+    form, ours = main_job(method="form"), main_job()
+    means = {"mass": 1.0, "stiffness": K, "damping": 0.05}
+    centre = np.array([(form.design_point[name] / mean - 1) / 0.1 for name, mean in means.items()])
+    shares = stats.norm.sf(form.step_betas)
+    model = 500, 0.02, recursion(GROUND), K, centre, LIMIT
+    for steps, sharing, peer in [
+        (np.empty(0), 1, "numba, Au & Beck's estimator as published"),
+        (np.cumsum(shares) / shares.sum(), 8, "numba, with fastrel's two shortcuts"),
+    ]:
+
+        def theirs(steps=steps):
+            return peers.numba_conditional(np.random.default_rng(1), 8192, *model, steps)
+
+        scores = theirs().reshape(-1, sharing).mean(axis=1)
+        assert scores.mean() == pytest.approx(ours.pf, rel=0.05)
+        a, b = table.times(main_job, theirs, rounds=10)
+        a, b = at_one_percent(a, ours.cov), at_one_percent(b, stats.sem(scores) / scores.mean())
+        table.ratio("First passage to 1%", peer, a, b, target=15)
+
+
+def timed_subset(margins, dimension, expected):
+    margins(np.zeros((1, dimension)))
+    start = time.perf_counter()
+    pf, cov = peers.openturns_subset(margins, dimension, 10_000, seed=1)
+    seconds = time.perf_counter() - start
+    assert pf == pytest.approx(expected, rel=4 * cov + 0.1)
+    return at_one_percent(seconds, cov)
+
+
+def test_against_openturns(table):
+    ours, coefficients = main_job(), recursion(GROUND)
+    theirs = timed_subset(
+        lambda u: peers.linear_margins(u, 0.02, coefficients, K, LIMIT), 503, ours.pf
+    )
+    a = at_one_percent(table.times(main_job)[0], ours.cov)
+    table.ratio(
+        "First passage to 1%", "OpenTURNS subset, numba limit state", a, theirs, target=20_000
+    )
+
+
+def test_yielding_subset_simulation(table):
+    force = fr.Lognormal(mean=0.980665, cov=0.15)
+    pier, ground = dyn.Oscillator(frequency=2, yield_force=force, hardening=0.05), site()
+    coefficients = recursion(ground)
+    for limit in (0.04, 0.08):
+
+        def ours(limit=limit):
+            return dyn.first_passage(pier, ground, limit, n=10_000, rng=1, threads=1)
+
+        def margins(u, limit=limit):
+            return peers.yielding_margins(
+                u, 0.02, coefficients, K, force.median, force.log_std, limit
+            )
+
+        result = ours()
+        a, b = (
+            at_one_percent(table.times(ours)[0], result.cov),
+            timed_subset(margins, 501, result.pf),
+        )
+        job = f"Yielding oscillator, subset to 1% (pf {result.pf:.0e})"
+        table.ratio(job, "OpenTURNS subset, numba limit state", a, b, target=100)
+
+
+def test_step_form_and_growth_with_steps(table):
+    a, b = table.times(lambda: main_job(method="form"), main_job, rounds=10)
+    table.ratio("Step FORM, 500 steps", "importance sampling", a, b, target=5, at_most=True)
+    fine = site(rule="rectangle", dt=0.002)
+    a, b = table.times(lambda: main_job(fine, n=20_000), lambda: main_job(n=20_000))
+    table.ratio("First passage, 5,000 steps", "500 steps", a, b, target=15, at_most=True)
+
+
+@pytest.mark.parametrize("method", ["importance_sampling", "monte_carlo"])
+def test_two_threads(table, method):
+    def run(threads):
+        return dyn.first_passage(STRUCTURE, GROUND, 0.04, method=method, n=400_000, threads=threads)
+
+    a, b = table.times(lambda: run(2), lambda: run(1))
+    job = f"First passage by {method.replace('_', ' ')}, two threads"
+    table.ratio(job, "one thread", a, b, target=1.8)
+
+
+def test_memory(table):
+    code = (
+        "import fastrel.cli; fastrel.cli.main('first-passage --method monte_carlo -n 1e7'.split())"
+    )
+    table.memory("10^7 Monte Carlo histories", code, target_mb=200)

@@ -1,0 +1,69 @@
+"""Flags that describe an oscillator or a shear building."""
+
+import argparse
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import fastrel
+from fastrel._errors import InputError
+
+if TYPE_CHECKING:
+    from fastrel.dynamics._structures import Structure
+
+_SPRING = ("period", "frequency", "stiffness")
+_OSCILLATOR = (*_SPRING, "mass", "yield_force")
+_BUILDING = ("masses", "stiffnesses", "yield_forces", "damping_modes")
+_SHARED = ("damping", "hardening")
+
+
+def add_structure(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that ``structure_from`` reads."""
+    group = parser.add_argument_group("structure (SI units)")
+    group.add_argument("--period", type=float, help="an oscillator's period in s")
+    group.add_argument("--frequency", type=float, help="or its frequency in Hz")
+    group.add_argument("--stiffness", type=float, help="or its stiffness in N/m")
+    group.add_argument("--mass", type=float, help="its mass in kg (default: 1)")
+    group.add_argument("--yield-force", type=float, help="its yield force in N")
+    storeys: dict[str, Any] = {"type": float, "nargs": "+"}
+    group.add_argument("--masses", metavar="KG", help="a building's, from the ground up", **storeys)
+    group.add_argument("--stiffnesses", metavar="N/M", help="of its storeys", **storeys)
+    group.add_argument("--yield-forces", metavar="N", help="of its storeys", **storeys)
+    group.add_argument(
+        "--damping-modes", type=int, nargs=2, metavar="MODE", help="Rayleigh's (default: 1 3)"
+    )
+    group.add_argument("--damping", type=float, help="ratio of critical (default: 0.05)")
+    group.add_argument("--hardening", type=float, help="stiffness ratio after yield (default: 0)")
+
+
+def structure_options(
+    args: argparse.Namespace, defaults: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """Return a structure's keywords; ``defaults`` stand in when no flag names a spring."""
+    flags = {name: getattr(args, name) for name in (*_OSCILLATOR, *_BUILDING, *_SHARED)}
+    given = {name: value for name, value in flags.items() if value is not None}
+    if not given.keys() & {*_SPRING, *_BUILDING}:
+        given = {**(defaults or {}), **given}
+    if given.keys() & set(_BUILDING):
+        if stray := [name for name in _OSCILLATOR if name in given]:
+            raise InputError(f"--{stray[0].replace('_', '-')} is for an oscillator, not a building")
+        if not {"masses", "stiffnesses"} <= given.keys():
+            raise InputError("a building needs both --masses and --stiffnesses")
+        n = max(len(given.get(name, ())) for name in _BUILDING[:3])
+        given |= {name: given[name] * n for name in _BUILDING[:3] if len(given.get(name, ())) == 1}
+    elif len(given.keys() & set(_SPRING)) != 1:
+        raise InputError(
+            "give one of --period, --frequency and --stiffness, or --masses with --stiffnesses"
+        )
+    return given
+
+
+def build_structure(options: Mapping[str, Any]) -> "Structure":
+    dynamics = fastrel.dynamics
+    return (dynamics.ShearBuilding if "masses" in options else dynamics.Oscillator)(**options)
+
+
+def structure_from(
+    args: argparse.Namespace, defaults: Mapping[str, Any] | None = None
+) -> "Structure":
+    """Return the structure that the flags describe."""
+    return build_structure(structure_options(args, defaults))

@@ -1,0 +1,174 @@
+"""Find the probability that a structure passes a limit during a random earthquake.
+
+With no arguments it runs an example from Lee & Ok (2020): a 2 Hz oscillator with 5% damping, whose
+mass, stiffness and damping have a CoV of 0.1, on stiff ground at about 0.2 g, with a limit of
+0.057 m. Flags change the example one value at a time; a TOML file replaces it. The output repeats
+every input that was used.
+"""
+
+import argparse
+from collections.abc import Mapping
+from typing import Any
+
+import fastrel
+from fastrel._checks import choice
+from fastrel._errors import InputError
+from fastrel._results import Result, jsonable
+from fastrel._tables import Table, format_cell
+from fastrel.cli import _passage_flags as flags
+from fastrel.cli._options import add_plot, add_sampling, sampling_options
+
+_SAMPLED = ("auto", "importance_sampling", "form", "subset", "monte_carlo")
+_METHODS = (*_SAMPLED, "static", "estimate")
+_STATIC_PGA = 0.2
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", metavar="PROBLEM.toml", help="in place of the flags")
+    flags.add_model(parser)
+    group = parser.add_argument_group("limit")
+    limits = group.add_mutually_exclusive_group()
+    metres: dict[str, Any] = {"type": float, "nargs": "+", "metavar": "M"}
+    limits.add_argument("--limit", help="on displacement or drift; several give a curve", **metres)
+    limits.add_argument("--storey-limits", help="one for each storey", **metres)
+    sides = group.add_mutually_exclusive_group()
+    sides.add_argument("--two-sided", action="store_true", default=None, help="the default")
+    sides.add_argument("--one-sided", action="store_false", dest="two_sided", default=None)
+    group = parser.add_argument_group("method")
+    group.add_argument(
+        "--method",
+        type=lambda text: text.replace("-", "_"),
+        help=f"{', '.join(_SAMPLED)}; static, the static index; estimate, by a fitted correction",
+    )
+    group.add_argument(
+        "--static-pga", type=float, metavar="G", help=f"for static, in g (default: {_STATIC_PGA})"
+    )
+    group.add_argument(
+        "--correction", metavar="FILE", help="for estimate (default: Lee & Ok's site)"
+    )
+    group.add_argument(
+        "--fit", metavar="FILE", help="fit a correction on the file's [grid]; save it"
+    )
+    add_sampling(parser)
+    add_plot(parser, "the result")
+
+
+class _Report(Result):
+    """A result, followed by the inputs that gave it."""
+
+    result: Result
+    inputs: Mapping[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.result.to_dict() | jsonable(self.inputs)
+
+    def _title(self) -> str:
+        return self.result._title()
+
+    def _all_tables(self) -> list[Table]:
+        rows = [
+            (part if i == 0 else "", name.replace("_", " "), _described(value))
+            for part, model in self.inputs.items()
+            for i, (name, value) in enumerate(model.to_dict().items())
+            if value is not None
+        ]
+        return [*self.result._all_tables(), Table(rows, max_rows=None)]
+
+
+def _described(value: Any) -> str:
+    if isinstance(value, dict):
+        shown = (
+            f"{key} {_described(item)}" for key, item in value.items() if key != "distribution"
+        )
+        return f"{value['distribution']} ({', '.join(shown)})"
+    return format_cell([*map(_described, value)] if isinstance(value, list) else value)
+
+
+def run(args: argparse.Namespace) -> Result:
+    structure, ground, options, grid = _problem(args)
+    if args.fit:
+        return _fit(args, ground, options, grid)
+    if structure is None or "limit" not in options:
+        raise InputError(f"{args.file}: it needs a [structure] table, and a limit in [analysis]")
+    method = choice("method", options.get("method", "auto"), _METHODS)
+    for flag, owner in (("correction", "estimate"), ("static_pga", "static")):
+        if getattr(args, flag) is not None and method != owner:
+            raise InputError(f"--{flag.replace('_', '-')} is for --method {owner}")
+    if method not in _SAMPLED and args.plot:
+        raise InputError(f"--method {method} has nothing to draw")
+    if method == "estimate":
+        return _estimate(args, structure, options)
+    inputs = {"structure": structure}
+    result: Any
+    if method == "static":
+        pga = (_STATIC_PGA if args.static_pga is None else args.static_pga) * fastrel.G
+        result = fastrel.dynamics.static_reliability(structure, pga=pga, limit=options["limit"])
+    else:
+        inputs["ground"] = ground
+        result = fastrel.dynamics.first_passage(structure, ground, **options)
+        if args.plot:
+            fastrel.plot.first_passage(result, args.plot)
+    return _Report(result=result, inputs=inputs, warnings=result.warnings)
+
+
+def _problem(args: argparse.Namespace) -> tuple[Any, Any, dict[str, Any], dict[str, Any] | None]:
+    """Return the structure, the ground, first_passage's other keywords and a fit's grid."""
+    options: dict[str, Any]
+    if args.file is None:
+        structure: Any = flags.structure_from_flags(args)
+        ground, options, grid = flags.ground_from_flags(args), {"limit": flags.EXAMPLE_LIMIT}, None
+    elif flags.has_model_flags(args):
+        raise InputError("the file gives the structure and the ground; leave out their flags")
+    else:
+        from fastrel.io._passage_file import read_passage_file
+
+        file = read_passage_file(args.file)
+        structure, ground, options, grid = file.structure, file.ground, file.analysis, file.grid
+    is_building = isinstance(structure, fastrel.dynamics.ShearBuilding)
+    if args.storey_limits:
+        if not is_building:
+            raise InputError("--storey-limits is for a building; use --limit")
+        options["limit"] = args.storey_limits
+    elif args.limit:
+        curve = [[limit] for limit in args.limit] if is_building else args.limit
+        options["limit"] = curve if len(curve) > 1 else args.limit[0]
+    sampling = sampling_options(args)
+    if sampling.keys() & {"n", "target_cov"}:  # either replaces the file's way of stopping
+        options = {k: v for k, v in options.items() if k not in ("n", "target_cov", "max_samples")}
+    chosen = {name: getattr(args, name) for name in ("two_sided", "method")}
+    options |= sampling | {name: value for name, value in chosen.items() if value is not None}
+    return structure, ground, options, grid
+
+
+def _fit(
+    args: argparse.Namespace, ground: Any, options: dict[str, Any], grid: dict[str, Any] | None
+) -> Result:
+    if grid is None:
+        raise InputError("--fit needs a problem file with a [grid] table")
+    if args.plot or args.method or args.samples or args.max_samples:
+        raise InputError("--fit does not take --plot, --method, --samples or --max-samples")
+    shared = options.keys() & {"two_sided", "target_cov", "rng", "threads"}
+    correction = fastrel.dynamics.DynamicCorrection.fit(
+        ground, **grid, **{name: options[name] for name in shared}
+    )
+    correction.save(args.fit)
+    return correction
+
+
+def _estimate(args: argparse.Namespace, structure: Any, options: dict[str, Any]) -> Result:
+    kind = fastrel.dynamics.DynamicCorrection
+    correction = kind.lee_ok() if args.correction is None else kind.load(args.correction)
+    if not isinstance(structure, fastrel.dynamics.Oscillator) or not structure.is_linear:
+        raise InputError("--method estimate is for a linear oscillator")
+    if args.file is not None or flags.has_ground_flags(args):
+        raise InputError(
+            "a correction holds for its own ground; give the oscillator by flags alone"
+        )
+    if options.get("two_sided", correction.two_sided) != correction.two_sided or (
+        args.cov not in (None, correction.cov)
+    ):
+        raise InputError(f"this correction is for: {correction._conditions()}")
+    damping = float(structure._nominal["damping"])
+    return correction.estimate(
+        frequency=structure.frequency, damping=damping, limit=options["limit"]
+    )

@@ -1,0 +1,39 @@
+"""Compute the response of an oscillator or a shear building to a record.
+
+The table gives the peaks; --json gives the whole history too.
+"""
+
+import argparse
+
+import fastrel
+from fastrel._results import Result
+from fastrel.cli._options import add_plot, add_record, record_from
+from fastrel.cli._structure import add_structure, structure_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_record(parser)
+    parser.add_argument("--scale", type=float, default=1.0, help="a factor on the record")
+    add_structure(parser)
+    group = parser.add_argument_group("integration")
+    group.add_argument(
+        "--substeps", type=int, help="steps for each of the record's (default: to 1%%)"
+    )
+    group.add_argument("--gamma", type=float, default=0.5, help="Newmark's gamma (default: 0.5)")
+    group.add_argument("--beta", type=float, default=0.25, help="Newmark's beta (default: 0.25)")
+    add_plot(parser, "the history")
+
+
+def run(args: argparse.Namespace) -> Result:
+    record = record_from(args)
+    history = fastrel.dynamics.time_history(
+        structure_from(args),
+        record,
+        scale=args.scale,
+        substeps=args.substeps,
+        gamma=args.gamma,
+        beta=args.beta,
+    )
+    if args.plot:
+        fastrel.plot.time_history(history, args.plot)
+    return history

@@ -1,0 +1,71 @@
+"""Figures of response spectra and time histories."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastrel._errors import InputError
+from fastrel._files import PathLike
+from fastrel._units import G
+from fastrel.dynamics._response import TimeHistory
+from fastrel.dynamics._spectrum import ResponseSpectrum
+from fastrel.plot._figure import COLOURS, GREY, finish, literal, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def spectrum(result: ResponseSpectrum, path: PathLike | None = None) -> "Figure":
+    """Draw pseudo-acceleration and displacement against period, one line for each damping."""
+    if not isinstance(result, ResponseSpectrum):
+        raise InputError(f"this draws response_spectrum's result; got {type(result).__name__}")
+    figure, (acceleration, displacement) = new_figure(1, 2, size=(10.0, 4.2))
+    order = np.argsort(np.ravel(result.periods))
+    periods = np.ravel(result.periods)[order]
+    for ax, values, label in (
+        (acceleration, result.psa / G, "Pseudo-acceleration (g)"),
+        (displacement, result.sd, "Displacement (m)"),
+    ):
+        rows = np.reshape(values, (-1, len(order)))[:, order]
+        for damping, row in zip(np.ravel(result.damping), rows, strict=True):
+            marker = "o" if len(periods) < 30 else None
+            ax.plot(periods, row, marker=marker, ms=3, label=f"{100 * damping:g}% damping")
+        ax.set(xlabel="Period (s)", ylabel=label, xscale="log" if periods[0] > 0 else "linear")
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.set_ylim(bottom=0)
+    acceleration.axhline(result.pga / G, color=GREY, linestyle="--", linewidth=1, label="PGA")
+    acceleration.legend()
+    figure.suptitle(literal(result._title()))
+    return finish(figure, path)
+
+
+def time_history(result: TimeHistory, path: PathLike | None = None) -> "Figure":
+    """Draw the ground motion, the top's displacement and the hysteresis of the worst spring."""
+    if not isinstance(result, TimeHistory):
+        raise InputError(f"this draws time_history's result; got {type(result).__name__}")
+    if "structure" in result.peak.axes:
+        raise InputError("this draws the history of one structure, not of a batch")
+    is_building = "storey" in result.peak.axes
+    displacement, drift, force = (
+        values.reshape(len(result.time), -1)
+        for values in (result.displacement, result.drift, result.force)
+    )
+    figure, (ground, loop, response, side) = new_figure(2, 2, size=(10.5, 6.0), width_ratios=(2, 1))
+    ground.plot(result.time, result.ground_acceleration / G, color=GREY, linewidth=0.7)
+    ground.set(xlabel="Time (s)", ylabel="Ground acceleration (g)")
+    response.plot(result.time, displacement[:, -1], linewidth=0.9)
+    label = "Roof displacement (m)" if is_building else "Displacement (m)"
+    response.set(xlabel="Time (s)", ylabel=label)
+    worst = int(np.argmax(result.peak.drift))
+    loop.plot(drift[:, worst], force[:, worst], color=COLOURS[1], linewidth=0.8)
+    label = f"Drift of storey {worst + 1} (m)" if is_building else "Displacement (m)"
+    loop.set(xlabel=label, ylabel="Spring force (N)")
+    if is_building:
+        side.barh(np.arange(1, drift.shape[1] + 1), result.peak.drift)
+        side.set(xlabel="Peak drift (m)", ylabel="Storey")
+        side.yaxis.get_major_locator().set_params(integer=True)
+    else:
+        side.remove()
+        loop.set_subplotspec(loop.get_gridspec()[:, 1])
+    figure.suptitle(literal(result._title()))
+    return finish(figure, path)

@@ -1,0 +1,109 @@
+"""Figures of first-passage results."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastrel._errors import InputError
+from fastrel._files import PathLike
+from fastrel._units import G
+from fastrel.dynamics._passage_results import FirstPassageCurve, FirstPassageResult
+from fastrel.plot._figure import COLOURS, GREY, finish, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def first_passage(
+    result: FirstPassageResult | FirstPassageCurve, path: PathLike | None = None
+) -> "Figure":
+    """Draw what the result has: a curve, FORM's steps and design point, or its convergence."""
+    if isinstance(result, FirstPassageCurve):
+        return pf_against_limit(result, path)
+    if not isinstance(result, FirstPassageResult):
+        raise InputError(f"this draws first_passage's result; got {type(result).__name__}")
+    if result.method != "form":
+        from fastrel.plot._reliability import convergence
+
+        return convergence(result, path)
+    figure, axes = new_figure(3, size=(8.0, 8.0), sharex=True)
+    _draw_betas(axes[0], result)
+    _draw_design(axes[1], axes[2], result)
+    axes[0].set_xlabel("")
+    return finish(figure, path)
+
+
+def beta_against_time(result: FirstPassageResult, path: PathLike | None = None) -> "Figure":
+    """Draw each step's reliability index and the whole earthquake's, from ``method="form"``."""
+    figure, (ax,) = new_figure()
+    _draw_betas(ax, _from_form(result))
+    return finish(figure, path)
+
+
+def design_excitation(result: FirstPassageResult, path: PathLike | None = None) -> "Figure":
+    """Draw the likeliest failing ground motion and its response, from ``method="form"``."""
+    figure, (ground, response) = new_figure(2, size=(7.5, 5.5), sharex=True)
+    _draw_design(ground, response, _from_form(result))
+    return finish(figure, path)
+
+
+def pf_against_limit(result: FirstPassageCurve, path: PathLike | None = None) -> "Figure":
+    """Draw the probability of first passage, with its 95% interval, for an array of limits."""
+    if not isinstance(result, FirstPassageCurve):
+        raise InputError("this draws the result of first_passage for an array of limits")
+    figure, (ax,) = new_figure()
+    limits = result.limit if result.limit.ndim == 1 else result.limit.max(axis=1)
+    order = np.argsort(limits)
+    limits, pf, (low, high) = limits[order], result.pf[order], result.interval[order].T
+    found = pf > 0
+    errors = np.abs([pf - low, high - pf])[:, found]
+    style = {"marker": "o", "ms": 4, "capsize": 3, "label": "estimate and 95% interval"}
+    ax.errorbar(limits[found], pf[found], errors, **style)
+    if not found.all():
+        ax.plot(
+            limits[~found], high[~found], "v", color=COLOURS[1], label="no failure: upper bound"
+        )
+    label = "Limit (m)" if result.limit.ndim == 1 else "Largest storey limit (m)"
+    ax.set(xlabel=label, ylabel="Probability of first passage", yscale="log", title=result._title())
+    ax.legend()
+    return finish(figure, path)
+
+
+def _from_form(result: Any) -> FirstPassageResult:
+    if not isinstance(result, FirstPassageResult) or result.method != "form":
+        raise InputError('this draws the result of first_passage(method="form") for one limit')
+    return result
+
+
+def _by_storey(values: Any) -> Any:
+    return values.reshape(len(values), -1)
+
+
+def _draw_betas(ax: Any, result: FirstPassageResult) -> None:
+    betas = _by_storey(result.step_betas)
+    # More lines than colours could not be told apart, so keep the most dangerous storeys.
+    for storey in np.sort(np.argsort(betas.min(axis=0))[: len(COLOURS) - 1]):
+        label = "at each step" if betas.shape[1] == 1 else f"storey {storey + 1}"
+        ax.plot(result.time, betas[:, storey], label=label)
+    label = f"any step: {result.beta:.3f}"
+    ax.axhline(result.beta, color="black", linestyle="--", linewidth=1, label=label)
+    least = float(betas.min())
+    ax.set_ylim(min(max(result.beta, -5.0), least) - 0.5, 1.6 * least + 1.5)
+    ax.set(xlabel="Time (s)", ylabel="Reliability index", title="FORM at every step")
+    ax.legend(ncols=2 if betas.shape[1] > 2 else 1, fontsize="small")
+
+
+def _draw_design(ground: Any, response: Any, result: FirstPassageResult) -> None:
+    ground.plot(result.time, np.asarray(result.design_excitation) / G, color=GREY)
+    title = f"The likeliest way to fail, at {result.design_time:g} s"
+    ground.set(ylabel="Ground acceleration (g)", title=title)
+    drifts = _by_storey(result.design_response)
+    storey = int(_by_storey(result.step_betas).min(axis=0).argmin())
+    response.plot(result.time, drifts[:, storey], label="response")
+    limit = np.broadcast_to(result.limit, drifts.shape[1])[storey]
+    response.axhline(limit, color=COLOURS[1], linestyle="--", linewidth=1, label="limit")
+    if result.two_sided:
+        response.axhline(-limit, color=COLOURS[1], linestyle="--", linewidth=1)
+    label = "Displacement (m)" if drifts.shape[1] == 1 else f"Drift of storey {storey + 1} (m)"
+    response.set(xlabel="Time (s)", ylabel=label)
+    response.legend(loc="best", fontsize="small")

@@ -1,0 +1,56 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from fastrel import InputError
+from fastrel._kernels import LEVEL, levels
+
+
+def run_at(level, *arguments):
+    command = [sys.executable, *arguments]
+    environment = os.environ | {"FASTREL_SIMD": level}
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+
+
+@pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="reads Linux's list of features")
+def test_the_level_is_what_linux_reports():
+    flags = set(Path("/proc/cpuinfo").read_text().split())
+    avx2 = {"avx2", "fma", "bmi2"} <= flags
+    assert levels.highest_level() == avx2 + ({"avx512f", "avx512dq", "avx512vl"} <= flags)
+
+
+def test_a_level_that_the_cpu_lacks_is_refused(monkeypatch):
+    monkeypatch.setattr(levels, "highest_level", lambda: 0)
+    assert levels.choose_level(None) == "baseline"
+    with pytest.raises(InputError, match="cannot run on this machine"):
+        levels.choose_level("avx2")
+
+
+def test_an_unknown_level_is_one_line_from_the_command():
+    done = run_at("avx", "-m", "fastrel", "info")
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert "did you mean 'avx2'" in done.stderr
+
+
+def test_every_level_loads_its_own_build_and_gives_the_same_result_to_rounding():
+    code = (
+        "import fastrel.cli, fastrel._kernels.passage as p\n"
+        "fastrel.cli.main('first-passage --seed 1 --json'.split())\n"
+        "tiny = 5e-324; assert tiny * 2 > 0, 'subnormal numbers are flushed to zero'\n"
+        "import os, sys; sys.stderr.write(os.path.basename(os.path.dirname(p.__file__)))"
+    )
+    found = []
+    for level in levels.available_levels():
+        done = run_at(level, "-c", code)
+        assert done.stderr == level
+        found.append(json.loads(done.stdout)["pf"])
+    assert found == pytest.approx([found[0]] * len(found), rel=1e-10)
+
+
+def test_info(cli):
+    assert cli.json("info")["level"] == LEVEL
+    assert "threads" in cli.text("info")
