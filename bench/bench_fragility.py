@@ -59,6 +59,7 @@ def test_stripe_bootstrap(table):
 
     curve, (fit, refits) = ours(), theirs()
     np.testing.assert_allclose([curve.median, curve.dispersion], fit.params, rtol=1e-6)
+    # pyFragility's percentiles have no bias correction, and both sides are sampled.
     intervals = np.percentile(refits.params, [2.5, 97.5], axis=0).T
     np.testing.assert_allclose(
         [curve.median_interval, curve.dispersion_interval], intervals, rtol=0.06

@@ -10,6 +10,7 @@ Example: fastrel fragility suite.csv --method ida --limit moderate=2.6,complete=
 import argparse
 import dataclasses
 import os
+import warnings
 from collections import Counter
 from typing import Any
 
@@ -17,7 +18,7 @@ import numpy as np
 
 from fastrel import fragility as fg
 from fastrel._checks import array
-from fastrel._errors import InputError
+from fastrel._errors import FastrelWarning, InputError
 from fastrel._files import write_whole
 from fastrel._results import Result, announce
 from fastrel._units import G
@@ -45,8 +46,17 @@ _SIMULATED_PGA = {0.5: 0.25 * G, 0.1: 0.5 * G, 0.02: 0.9 * G}  # by probability 
 _SIMULATED_PER_LEVEL = 20
 _STRIPES = 10
 
-_ON_CURVES = ("measure", "intensity_units", "sa_period", "hazard", "years", "nrml", "pelicun")
-_ON_CURVES += ("interval", "refits")
+_ON_CURVES = (
+    "measure",
+    "intensity_units",
+    "sa_period",
+    "hazard",
+    "years",
+    "nrml",
+    "pelicun",
+    "interval",
+    "refits",
+)
 _UNUSED = {
     "return_period": (*_ON_CURVES, "intensities", "max_intensity", "name"),
     "ida": ("return_periods",),
@@ -99,6 +109,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
+    # Every stage can raise doubts, and a saved report should hold them all.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FastrelWarning)
+        report = _report(args)
+    doubts = tuple(dict.fromkeys(str(warning.message) for warning in caught))
+    return announce(dataclasses.replace(report, warnings=doubts))
+
+
+def _report(args: argparse.Namespace) -> Report:
     _check_outputs(args)
     is_table = args.input is not None and not os.path.isdir(args.input)
     report = _from_results(args) if is_table and holds_results(args.input) else _from_records(args)
@@ -217,8 +236,8 @@ def _from_records(args: argparse.Namespace) -> Report:
     else:
         if levels is None:
             capacities = fg.ida(structure, suite, limit=limits, refine=False, **options).capacities
-            ends = np.quantile(capacities[np.isfinite(capacities)], [0.01, 0.99])
-            levels = np.unique([float(f"{v:.3g}") for v in np.geomspace(*ends, _STRIPES)])
+            low, high = np.quantile(capacities[np.isfinite(capacities)], [0.01, 0.99])
+            levels = np.unique([float(f"{v:.3g}") for v in np.geomspace(low, high, _STRIPES)])
         analysis = fg.stripe_analysis(structure, suite, levels, limit=limits, **options)
     return Report(**common, analysis=analysis, fit=analysis.fit())
 

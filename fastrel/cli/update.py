@@ -88,7 +88,8 @@ def run(args: argparse.Namespace) -> Result:
     options = (args.beta, args.demand_cov, args.scale, args.demand_factor, args.distribution)
     updated = design(posterior.predictive, *options)
     before, alone = (
-        d and design(d, *options) for d in (posterior.prior_predictive, posterior.tests_only)
+        None if d is None else design(d, *options)
+        for d in (posterior.prior_predictive, posterior.tests_only)
     )
     report = _Report(
         name=tests.name,

@@ -16,6 +16,7 @@ from fastrel.fragility._intervals import Evidence, Optimum, resample_weights
 from fastrel.fragility._likelihood import CapacityLikelihood
 
 MAX_RECORDS = 1_000_000
+_LEAST_SCATTER = 0.01  # about the accuracy of a time history
 
 
 def fit_ida(
@@ -77,7 +78,7 @@ def fit_ida(
 
 def fit_capacities(
     values: FloatArray,
-    stops: ArrayLike,
+    stops: float | FloatArray,
     names: Sequence[str],
     single: bool,
     method: str = "likelihood",
@@ -96,10 +97,14 @@ def fit_capacities(
             "list the lightest state first"
         )
     data = _Capacities(np.log(known), values >= stops, names, method)
-    parameters = data.best.parameters() * data.shrink
-    doubts = extrapolated(parameters, names, data.x) if data.censored.any() else []
+    doubts = extrapolated(data.parameters, names, data.x) if data.censored.any() else []
+    if (dispersion := 1 / data.parameters[0, 1]) < _LEAST_SCATTER:
+        doubts.append(
+            f"the capacities hardly differ (dispersion {dispersion:.1g}), as when an elastic "
+            "response is scaled by its own Sa; the curve is a step, with no modelling uncertainty"
+        )
     doubts += unequal_dispersions(data.best, names, data.alone)
-    return fitted(parameters, names, single, "IDA", data, doubts)
+    return fitted(data, names, single, "IDA", doubts)
 
 
 class _Capacities(Evidence):
@@ -109,7 +114,7 @@ class _Capacities(Evidence):
         self, x: FloatArray, censored: NDArray[np.bool_], names: Sequence[str], method: str
     ) -> None:
         self.x, self.censored, self.size = x, censored, x.size
-        records = x.shape[1]
+        self.n_records = records = x.shape[1]
         if (never := censored.all(axis=1)).any():
             raise unidentified(
                 f"there are no failures{of_state(names, int(never.argmax()))} below the "
@@ -126,12 +131,13 @@ class _Capacities(Evidence):
         if not settled:
             raise ConvergenceError("the likelihood of the capacities did not reach its maximum")
         self.best = Optimum(likelihood, theta, np.arange(len(x)))
+        self.parameters = self.best.parameters() * self.shrink
 
     def _varies(self, weights: FloatArray) -> NDArray[np.bool_]:
         seen = (weights[:, None] > 0) & ~self.censored
         high = np.where(seen, self.x, -np.inf).max(axis=2)
         spread = high - np.where(seen, self.x, np.inf).min(axis=2)
-        return np.asarray((spread > 1e-6).any(axis=1) & seen.any(axis=2).all(axis=1))
+        return np.asarray((spread > 1e-6).any(axis=1) & np.isfinite(high).all(axis=1))
 
     def alone(self, state: int) -> Optimum:
         return _Capacities(self.x[[state]], self.censored[[state]], ("",), "likelihood").best

@@ -14,7 +14,7 @@ from fastrel.fragility._curve import Fragility, Limits, fitted, named_limits
 from fastrel.fragility._doubts import extrapolated, unidentified
 from fastrel.fragility._intervals import Evidence, Optimum, resample_weights
 from fastrel.fragility._lognormal import LEAST_SLOPE
-from fastrel.fragility._stripes import Stripes
+from fastrel.fragility._stripes import Stripes, flags_as_counts
 
 
 def fit_cloud(
@@ -56,11 +56,11 @@ def fit_cloud(
     levels = array("intensities", intensities, above=0)
     limits, names, single = named_limits(limit)
     if collapsed is not None:
-        flags = np.asarray(collapsed)
+        flags = array("collapsed", flags_as_counts(collapsed))
         if flags.shape != levels.shape or not np.isin(flags, (0, 1)).all():
             raise InputError(f"collapsed must be True or False for each of {len(levels)} analyses")
-        if np.shape(demands) == levels.shape:
-            demands = np.where(flags.astype(bool), np.inf, np.asarray(demands, dtype=object))
+        if (given := np.asarray(demands, dtype=object)).shape == levels.shape:
+            demands = np.where(flags == 1, np.inf, given)
     peaks = array("demands", demands, above=0, allow_inf=True)
     if len(peaks) != len(levels):
         raise InputError(f"there are {len(peaks)} demands for {len(levels)} intensities")
@@ -76,7 +76,7 @@ def fit_pairs(
     freedom = np.isfinite(peaks).sum() - 2
     if cloud.parameters[0, 1] * cloud.spread < stdtrit(freedom, 0.95):
         doubts.append("the rise of demand with intensity could be chance; add analyses")
-    return fitted(cloud.parameters, names, single, "cloud", cloud, doubts)
+    return fitted(cloud, names, single, "cloud", doubts)
 
 
 class _Cloud(Evidence):
@@ -84,7 +84,7 @@ class _Cloud(Evidence):
 
     def __init__(self, x: FloatArray, y: FloatArray, log_limits: FloatArray) -> None:
         self.x, self.y, self.log_limits, self.size = x, y, log_limits, 2 * len(x)
-        self.standing = np.isfinite(y)
+        self.standing, self.n_records = np.isfinite(y), len(y)
         if self.standing.sum() < 3:
             raise unidentified("a regression needs three or more analyses that did not collapse")
         if np.ptp(x[self.standing]) < 1e-9:
@@ -102,7 +102,7 @@ class _Cloud(Evidence):
                 self.collapses = Stripes(x, outcomes, ("collapse",))
             except InputError as error:
                 raise InputError(f"among the collapses, {error}") from None
-            self.parameters = _joined(self.parameters, self.collapses.best.parameters())
+            self.parameters = _joined(self.parameters, self.collapses.parameters)
 
     def _regress(self, weights: FloatArray) -> tuple[FloatArray, NDArray[np.bool_]]:
         x, y, w = self.x[self.standing], self.y[self.standing], weights[:, self.standing]

@@ -26,7 +26,7 @@ def first_crossings(levels: FloatArray, demands: FloatArray, limits: FloatArray)
     low, high = levels[rows, after - 1], levels[rows, after]
     below, above = demands[rows, after - 1], demands[rows, after]
     with np.errstate(all="ignore"):
-        crossing = low + (high - low) * (limits[:, None] - below) / (above - below)
+        crossing = low + (high - low) * ((limits[:, None] - below) / (above - below))
     return np.where(reached.any(axis=2), np.where(crossing > 0, crossing, high), np.inf)
 
 
@@ -47,7 +47,7 @@ def refine(
         shares = np.cumsum(wanted[active], axis=1)
         # A record's analyses fill whole rows of lanes, which cost the same full or empty.
         count = core.LANE_COUNT * int(np.clip(np.median(shares[:, -1]) // core.LANE_COUNT, 1, 8))
-        dealt = np.diff(np.rint(shares * (count / shares[:, -1:])).astype(np.int64), prepend=0)
+        dealt = np.diff(np.rint(shares * (count / shares[:, -1:])), prepend=0).astype(np.int64)
         interval = np.repeat(np.arange(dealt.size), dealt.ravel())
         place = np.arange(1, len(interval) + 1) - (np.cumsum(dealt) - dealt.ravel())[interval]
         left, width = levels[active, :-1].ravel(), np.diff(levels[active]).ravel()

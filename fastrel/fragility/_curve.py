@@ -34,7 +34,7 @@ class _Fit(Result):
         raise NotImplementedError
 
     def bootstrap(self, n: int = 1000, *, level: float = 0.95, rng: RngLike = None) -> Self:
-        """Return the fit with percentile intervals from ``n`` refits.
+        """Return the fit with bias-corrected percentile intervals from ``n`` refits.
 
         Counts at stripes are drawn again from the fitted curves. Everything else resamples
         whole records, which keeps the dependence between one record's stripes or states.
@@ -354,8 +354,8 @@ def named_limits(limit: Limits, what: str = "limit") -> tuple[FloatArray, tuple[
 
 def named_columns(what: str, data: Any, **bounds: Any) -> tuple[FloatArray, tuple[str, ...], bool]:
     """Like `named_limits`, for data with a column or a mapping entry for each state."""
-    if isinstance(data, Mapping):
-        names = state_names(list(data), len(data))
+    if isinstance(data, Mapping) or hasattr(data, "columns"):  # or a data frame
+        names = state_names(list(data), len(list(data)))
         columns = [array(f"{what}[{name!r}]", data[name], **bounds) for name in data]
         if len({len(column) for column in columns}) > 1:
             raise InputError(f"{what} must have the same length for every damage state")
@@ -367,14 +367,14 @@ def named_columns(what: str, data: Any, **bounds: Any) -> tuple[FloatArray, tupl
 
 
 def fitted(
-    parameters: FloatArray,
+    evidence: Evidence,
     names: Sequence[str],
     single: bool,
     method: str,
-    evidence: Evidence,
     warnings: Sequence[str],
 ) -> Fragility:
-    """Return the result of a fit from each state's parameters."""
+    """Return the result of a fit."""
+    parameters = evidence.parameters
     log_medians = _lognormal.log_quantile(parameters, 0.5)
     if np.abs(log_medians).max() > 700:
         raise InputError("the data cannot identify a curve: it barely changes with intensity")

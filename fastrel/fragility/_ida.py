@@ -326,7 +326,10 @@ def _run_all(shaker: Shaker, levels: FloatArray) -> FloatArray:
 def _hunt(shaker: Shaker, limit: float) -> float:
     """Return an intensity by which every record has reached the limit, and not far beyond."""
     records = np.arange(len(shaker.names))
-    levels = shaker.unscaled * limit / shaker.demands(records, shaker.unscaled[:, None])[:, 0]
+    unscaled = shaker.demands(records, shaker.unscaled[:, None])[:, 0]
+    if not unscaled.all():
+        raise InputError(f"{shaker.names[unscaled.argmin()]} does not move the structure")
+    levels = shaker.unscaled * (limit / unscaled)
     for _ in range(100):
         ratio = limit / shaker.demands(records, levels[records, None])[:, 0]
         records, ratio = records[ratio > 0.999], ratio[ratio > 0.999]

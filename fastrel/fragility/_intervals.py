@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
 from fastrel._checks import FloatArray, count, number
 from fastrel._errors import ConvergenceError, InputError
@@ -47,7 +47,9 @@ class Optimum(NamedTuple):
 class Evidence(ABC):
     """The data behind a fit."""
 
+    parameters: FloatArray  # the fit, by state
     size: int  # numbers that one refit works on
+    n_records: int | None = None  # if refits resample records
 
     @abstractmethod
     def refit(self, generator: np.random.Generator, n: int) -> tuple[FloatArray, NDArray[np.bool_]]:
@@ -87,7 +89,10 @@ class Uncertainty(ABC):
 
 
 class Bootstrap(Uncertainty):
-    """Percentiles over refits.
+    """Bias-corrected percentiles over refits (Efron's BC), widened for few records.
+
+    A fitted dispersion is too small on average, and a refit's smaller again, so plain percentiles
+    would put its upper end much too low.
 
     A resample that identifies no curve keeps its limit (a step, a flat line, no failures):
     leaving out the extreme resamples would narrow the interval.
@@ -111,7 +116,9 @@ class Bootstrap(Uncertainty):
         parts: list[tuple[FloatArray, NDArray[np.bool_]]] = []
         run_blocks(refit, -(-n // each), parts.append, threads=1, label="bootstrap")
         self.parameters = np.concatenate([part[0] for part in parts])
-        self._rank = max(round((n + 1) * tail), 1) - 1
+        self._estimate, self._reach = evidence.parameters, -ndtri(tail)
+        if records := evidence.n_records:  # as Student's interval is to the normal one
+            self._reach = -stdtrit(records - 1, tail) * np.sqrt(records / (records - 1))
         failed = n - sum(int(part[1].sum()) for part in parts)
         if failed > tail * n:
             self.warnings = (
@@ -123,7 +130,11 @@ class Bootstrap(Uncertainty):
         draws = self.parameters[:, state, None]
         blocks = np.array_split(draws, -(-len(draws) // 256))
         values = np.sort(np.concatenate([quantity(block) for block in blocks]), axis=0)
-        return values[[self._rank, -1 - self._rank]]
+        estimate, n = quantity(self._estimate[None, None, state]), len(values)
+        below = ((values < estimate).sum(axis=0) + (values <= estimate).sum(axis=0)) / (2 * n)
+        bias = np.clip(ndtri(below), -self._reach / 2, self._reach / 2)
+        ranks = np.rint((n + 1) * ndtr(2 * bias + [[-self._reach], [self._reach]])) - 1
+        return np.take_along_axis(values, np.clip(ranks, 0, n - 1).astype(np.intp), axis=0)
 
 
 class Profile(Uncertainty):

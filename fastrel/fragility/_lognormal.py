@@ -28,7 +28,7 @@ def probability(parameters: FloatArray, x: ArrayLike) -> FloatArray:
     return total
 
 
-def log_quantile(parameters: FloatArray, level: ArrayLike) -> FloatArray:
+def log_quantile(parameters: FloatArray, level: float | FloatArray) -> FloatArray:
     """Return the log intensity at which the probability is ``level``."""
 
     def first_route(p: ArrayLike) -> FloatArray:
@@ -38,7 +38,7 @@ def log_quantile(parameters: FloatArray, level: ArrayLike) -> FloatArray:
     high = first_route(level)
     if parameters.shape[-1] == 2:
         return high
-    low = first_route(np.asarray(level) / 2)  # a union is at most the sum of its parts
+    low = first_route(level / 2)  # a union is at most the sum of its parts
     for _ in range(60):
         middle = (low + high) / 2
         reached = probability(parameters, middle) >= level

@@ -237,11 +237,8 @@ def _site(hazard: Any, curve: FragilityCurve) -> _Site:
     if not isinstance(hazard, HazardCurve):
         if callable(hazard):
             return _Site(lambda x: _call(hazard, x))
-        if (
-            not isinstance(hazard, tuple | list | np.ndarray)
-            or np.ndim(hazard[:1]) != 2
-            or len(hazard) != 2
-        ):
+        is_pair = isinstance(hazard, tuple | list | np.ndarray) and len(hazard) == 2
+        if not is_pair or not np.iterable(hazard[0]):
             raise InputError(
                 "hazard must be a HazardCurve, a pair (intensities, annual_rates) or a function; "
                 f"got {reprlib.repr(hazard)}"

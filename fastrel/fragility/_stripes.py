@@ -90,8 +90,19 @@ def fit_stripes(
         return announce(fit_demands(levels, peaks, limits, names, single))
     if n is None or limit is not None:
         raise InputError("failures= goes with n=, and without limit=")
-    reached, names, single = named_columns("failures", failures, at_least=0)
+    reached, names, single = named_columns("failures", flags_as_counts(failures), at_least=0)
     return announce(fit_counts(levels, _totals(n, levels), reached, names, single))
+
+
+def flags_as_counts(values: Any) -> Any:
+    """Let True and False stand for one failure and none; leave anything else to be checked."""
+    try:
+        given = np.asarray(values)
+    except ValueError:
+        return values
+    return (
+        given.astype(np.float64) if given.dtype == bool and not np.ma.is_masked(values) else values
+    )
 
 
 def _totals(n: ArrayLike, levels: FloatArray) -> FloatArray:
@@ -144,7 +155,8 @@ class Stripes(Evidence):
         by_record: FloatArray | None = None,
     ) -> None:
         self.x, self.counts, self.names, self.by_record = x, counts, names, by_record
-        self.size = counts.size + (0 if by_record is None else len(by_record))
+        self.n_records = None if by_record is None else len(by_record)
+        self.size = counts.size + (self.n_records or 0)
         self._check_identified()
         filled = counts.any(axis=1)
         likelihood = CountLikelihood(x, counts[None, filled])
@@ -154,6 +166,7 @@ class Stripes(Evidence):
         if theta[-1] * np.ptp(x) < 1e-7:
             raise unidentified("the fraction that fails does not rise with intensity")
         self.best = Optimum(likelihood, theta, np.cumsum(filled)[:-1] - 1)
+        self.parameters = self.best.parameters()
 
     def _check_identified(self) -> None:
         if np.ptp(self.x) < 1e-9:
@@ -173,6 +186,8 @@ class Stripes(Evidence):
                 f"{np.exp(first_failed[0]):g} and everything fails above {np.exp(last_safe[0]):g}, "
                 "so the dispersion would be zero; add stripes near the median"
             )
+        if self.n_records == 1:
+            raise unidentified("one record has no record-to-record dispersion")
         if np.less_equal(*_overlap(-self.x, self.counts)).all():
             raise unidentified("the fraction that fails does not rise with intensity")
 
@@ -181,21 +196,21 @@ class Stripes(Evidence):
         return Stripes(self.x, np.array(halves), self.names[:1]).best
 
     def _expected_fractions(self) -> FloatArray:
-        return exclusive(_lognormal.probability(self.best.parameters(), self.x[:, None]))
+        return exclusive(_lognormal.probability(self.parameters, self.x[:, None]))
 
     def fit(self, single: bool) -> Fragility:
-        parameters, names = self.best.parameters(), self.names
-        doubts = extrapolated(parameters, names, self.x)
+        names = self.names
+        doubts = extrapolated(self.parameters, names, self.x)
         doubts += unequal_dispersions(self.best, names, self._alone)
         if self.best.theta[-1] < 1.645 * self.best.errors()[-1]:
             doubts.append("the rise of failures with intensity could be chance; add analyses")
-        for state in np.flatnonzero(~self.counts[1:-1].any(axis=1)):
+        for state in np.flatnonzero(~self.counts[1:-1].any(axis=1)).tolist():
             doubts.append(
                 f"every analysis that reached {names[state]!r} also reached "
                 f"{names[state + 1]!r}, so their curves are the same"
             )
         last_safe, first_failed = _overlap(self.x, self.counts)
-        for state in np.flatnonzero(last_safe < first_failed):
+        for state in np.flatnonzero(last_safe < first_failed).tolist():
             doubts.append(
                 f"the data only place the median{of_state(names, state)} somewhere between "
                 f"{np.exp(last_safe[state]):g} and {np.exp(first_failed[state]):g}"
@@ -204,7 +219,7 @@ class Stripes(Evidence):
             doubts.append(
                 f"a lognormal curve fits these counts badly (deviance test, p = {chance:.1g})"
             )
-        return fitted(parameters, names, single, "stripes", self, doubts)
+        return fitted(self, names, single, "stripes", doubts)
 
     def _fit_probability(self) -> float:
         totals, filled = self.counts.sum(axis=0), self.counts.any(axis=1)
@@ -225,7 +240,7 @@ class Stripes(Evidence):
     def refit_counts(self, counts: FloatArray) -> tuple[FloatArray, NDArray[np.bool_]]:
         """Fit other counts at these stripes, a batch for each pattern of states that occur."""
         result = np.ones((len(counts), len(self.names), 2))
-        filled = counts.any(axis=2)
+        filled = counts.sum(axis=2) > 0
         patterns = filled @ (1 << np.arange(filled.shape[1]))
         for pattern in np.unique(patterns):
             rows = np.flatnonzero(patterns == pattern)

@@ -196,7 +196,7 @@ class ResultsTable:
             totals, names, reached = (
                 np.ones(len(table)),
                 ["failure"],
-                self._flags("failed")[None] * 1.0,
+                self._flags("failed")[None].astype(np.float64),
             )
         else:
             columns = _state_columns(table, "failures") or {
@@ -239,9 +239,11 @@ class ResultsTable:
                 return fit_pairs(levels, demands, limits, *states)
         stripes, stripe, sizes = np.unique(levels, return_inverse=True, return_counts=True)
         if "ida" not in self.methods:
-            reached = np.array([np.bincount(stripe, demands >= limit) for limit in limits])
+            reached = np.array(
+                [np.bincount(stripe, demands >= limit) for limit in limits], np.float64
+            )
             with self._named_errors():
-                return fit_counts(stripes, sizes * 1.0, reached, *states)
+                return fit_counts(stripes, sizes.astype(np.float64), reached, *states)
         curve_levels, curve_demands = self._curves(levels, demands)
         if method == "stripes" and self.methods[0] != "stripes":
             raise table.error(

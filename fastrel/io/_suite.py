@@ -151,7 +151,7 @@ def _listing(folder: Path) -> list[Path]:
 def _from_table(path: PathLike, defaults: _Entry, beside: list[Path]) -> Suite:
     table = read_table(path, _COLUMNS)
     periods, entries = return_periods(table), _entries(table, defaults)
-    doubts = []
+    doubts: list[str] = []
     first_line: dict[tuple[_Entry, float], int] = {}
     for entry, level, line in zip(
         entries, np.zeros(len(table)) if periods is None else periods, table.lines, strict=True

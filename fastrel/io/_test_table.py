@@ -44,7 +44,7 @@ def read_tests(path: PathLike, *, column: str | None = None) -> Measurements:
     They are the column named ``column``; without it, the column ``value``, or else the only one
     that holds numbers other than a row count. A header is not needed.
     """
-    wanted = _VALUE if column is None else Column(column)
+    wanted = _VALUE if column is None else Column(str(column))
     try:
         table = read_table(path, [wanted], single=column is None)
     except InputError as error:

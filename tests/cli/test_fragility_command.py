@@ -113,3 +113,8 @@ def test_one_refused_export_writes_nothing(cli, tmp_path):
 )
 def test_bad_input(cli, args, message):
     assert message in cli.error("fragility", *args)
+
+
+def test_doubts_stand_in_the_report(cli):
+    (doubt,) = cli.json("fragility", "--return-periods", 1e6, "--substeps", 1)["warnings"]
+    assert "far extrapolation" in doubt

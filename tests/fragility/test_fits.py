@@ -288,3 +288,14 @@ def test_result_conventions():
     assert "95% profile" in repr(states)
     with pytest.raises(AttributeError):
         states[0].median = 1
+
+
+def test_outcomes_may_be_booleans():
+    levels, failed = np.geomspace(0.2, 3, 40), np.arange(40) > 19
+    failed[[15, 24]] = True, False
+    assert fg.fit_stripes(levels, 1, failed) == fg.fit_stripes(levels, 1, failed.astype(int))
+
+
+def test_capacities_that_hardly_differ_warn():
+    with pytest.warns(fr.FastrelWarning, match="hardly differ"):
+        fg.fit_ida([1.0, 1.001, 0.999])

@@ -160,3 +160,13 @@ def test_bootstrap_repeats_from_its_seed():
     assert curve.bootstrap(200, rng=first.seed + 1) != first
     with pytest.raises(fr.InputError, match="too few"):
         curve.bootstrap(20)
+
+
+def test_the_bootstrap_corrects_the_bias_of_a_dispersion():
+    logs = 0.4 * ndtri((np.arange(20) + 0.5) / 20)
+    refits = np.random.default_rng(9).choice(logs, (40_000, 20)).std(axis=1)
+    bias, reach = ndtri(np.mean(refits < logs.std())), stats.t.ppf(0.975, 19) * math.sqrt(20 / 19)
+    expected = np.quantile(refits, ndtr([2 * bias - reach, 2 * bias + reach]))
+    found = fg.fit_ida(np.exp(logs)).bootstrap(20_000, rng=9).dispersion_interval
+    assert found == pytest.approx(expected, rel=0.02)
+    assert found[1] > 1.05 * np.quantile(refits, 0.975)
