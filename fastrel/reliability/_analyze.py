@@ -179,7 +179,7 @@ class _Analysis:
         """Turn to lines for a second opinion when the first says nothing, or is likely misled."""
         sampler = self._sampler
         if answer.pf and (not is_useful(check) or exceeds(answer, check)):
-            most = min(max(sampler.affordable(0.3), 200_000), self._part(1))
+            most = min(max(sampler.affordable(0.3), 200_000), self._part(0.8))
             lines = most // most_evaluations_per_line(sampler, self._found)
             budget = Budget(lines, min(2 * self._target, 0.2))
             try:

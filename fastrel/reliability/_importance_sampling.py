@@ -206,20 +206,16 @@ def run_importance_sampling(
     tallies = sampler.accumulate(draw, thorough, "importance sampling", block_size=size)
     tally = tallies[-1]
     sampler.settle(before, tally.n)
-    fields = {**summarise(tally, budget, weighted=True), "n_evaluations": start + tally.n}
+    # Where failure is common the density is the variables' own, and failures are simply counted.
+    weighted = bool(density.distances.any() or (density.table[3:] != 1).any())
+    fields = {**summarise(tally, budget, weighted=weighted), "n_evaluations": start + tally.n}
     unseen = reach.unseen(tally)
     if unseen > (tally.cov if budget.target_cov is None else max(tally.cov, budget.target_cov / 2)):
-        fields["cov"] = math.hypot(tally.cov, min(unseen / max(1 - unseen, 1e-9), 1e3))
-        fields["interval"] = lognormal_interval(fields["pf"], fields["cov"])
-        doubt(
-            fields,
-            f"about {unseen:.0%} of the failure probability lies where these samples seldom go, so "
-            "pf may be too low and its CoV has been widened; use subset_simulation or analyze",
-        )
+        doubt_missed_share(fields, unseen, "where these samples seldom go")
     doubt_few_effective(fields, tally, "samples")
     return ImportanceResult(
         method="importance_sampling",
-        history=History.of_tallies(tallies, fields, weighted=True, start=start),
+        history=History.of_tallies(tallies, fields, weighted=weighted, start=start),
         n_samples=tally.n,
         effective_sample_size=tally.effective_size,
         centers=density.centres,
@@ -228,13 +224,24 @@ def run_importance_sampling(
     )
 
 
-def doubt(fields: dict[str, Any], message: str) -> None:
+def doubt_missed_share(fields: dict[str, Any], share: float, where: str) -> None:
+    """Widen the error by a part of the failure probability that the estimate leaves out."""
+    fields["cov"] = math.hypot(fields["cov"], share / max(1 - share, 1e-3))
+    fields["interval"] = lognormal_interval(fields["pf"], fields["cov"])
+    _doubt(
+        fields,
+        f"about {share:.1%} of the failure probability lies {where}, so pf may be too low and "
+        "its CoV has been widened; use subset_simulation or analyze",
+    )
+
+
+def _doubt(fields: dict[str, Any], message: str) -> None:
     fields["warnings"], fields["converged"] = (*fields["warnings"], message), False
 
 
 def doubt_few_effective(fields: dict[str, Any], tally: Tally, what: str) -> None:
     if tally.hits and tally.effective_size < FEW_EFFECTIVE:
-        doubt(
+        _doubt(
             fields,
             f"a few {what} carry the estimate (effective size {tally.effective_size:.1f} of "
             f"{tally.n:,}), so pf and its CoV are rough; a failure region may be poorly covered",

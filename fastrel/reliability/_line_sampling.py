@@ -15,6 +15,7 @@ from fastrel.probability._streams import RngLike, Stream
 from fastrel.reliability._history import History, SamplingResult
 from fastrel.reliability._importance_sampling import (
     doubt_few_effective,
+    doubt_missed_share,
     exploring_allowance,
     standard_points,
 )
@@ -63,8 +64,9 @@ def line_sampling(
     line is scanned from end to end, so it may cross the surface any number of times. Separate
     failure regions get their own directions, each integrating the part of space nearest to it.
 
-    A failing stretch shorter than the scan's step can be passed over. The step is 0.1 standard
-    deviations when traced and otherwise 0.5; on a Model a line has just five nodes.
+    A failing stretch shorter than the scan's step can be passed over, with a warning if exploring
+    has found such points. The step is 0.1 standard deviations when traced and otherwise 0.5; on a
+    Model a line has just five nodes.
 
     Parameters
     ----------
@@ -149,6 +151,22 @@ def _nodes(sampler: Sampler, found: Survey, accuracy: float) -> FloatArray:
     return np.linspace(-reach, reach, 1 + math.ceil(2 * reach / (0.1 if sampler.traced else 0.5)))
 
 
+def _share_between_nodes(
+    sampler: Sampler, failures: FloatArray, axes: FloatArray, nodes: FloatArray
+) -> float:
+    """Return the share of known failing points that the scan of their own line would not notice."""
+    points = failures[:: 1 + len(failures) // 1000]
+    if not len(points) or sampler.remaining < 10 * len(points):
+        return 0.0
+    along = points @ axes.T
+    t, axis = along.max(axis=1), axes[along.argmax(axis=1)]
+    after = np.clip(np.searchsorted(nodes, t), 1, len(nodes) - 1)
+    ends = [points + (nodes[k] - t)[:, None] * axis for k in (after - 1, after)]
+    safe = sampler.evaluator(np.concatenate(ends), strict=False).reshape(2, -1) > 0
+    missed = len(np.unique(points[safe.all(axis=0)], axis=0))
+    return float(safe.all(axis=0).mean()) if missed >= 3 else 0.0
+
+
 def most_evaluations_per_line(sampler: Sampler, found: Survey) -> int:
     """Return a generous figure: the finest scan, and a few jumps to close in on."""
     return len(_nodes(sampler, found, 1e-6)) + 100
@@ -158,18 +176,21 @@ def run_line_sampling(
     sampler: Sampler, stream: Stream, budget: Budget, found: Survey, since: int | None = None
 ) -> LineResult:
     """Sample lines. The result counts evaluations from ``since``, by default now."""
-    directions, key, before = _directions(found), stream.key, sampler.n_evaluations
-    start = 0 if since is None else before - since
+    directions, key, source = _directions(found), stream.key, sampler.source
+    since = sampler.n_evaluations if since is None else since
     accuracy = 2e-3 if sampler.costly else 1e-4
     accuracy = max(min(accuracy, (budget.target_cov or 1.0) / 10), 1e-11)
     nodes = _nodes(sampler, found, accuracy)
+    passed_over = _share_between_nodes(sampler, found.failures, directions.axes, nodes)
+    before = sampler.n_evaluations
+    start = before - since
     arrays = directions.axes, directions.table, nodes
     spent: dict[int, tuple[int, int]] = {}
 
     def draw(block: int, size: int) -> Tally:
         # An error in a root changes a line's probability by about beta times as much.
         tolerance = accuracy / nodes[-1]
-        count, sums = sampling.weigh_lines(sampler.source, key, block, size, *arrays, tolerance)
+        count, sums = sampling.weigh_lines(source, key, block, size, *arrays, tolerance)
         spent[block] = size, count
         return Tally(size, *sums)
 
@@ -185,6 +206,8 @@ def run_line_sampling(
     fields = {**summarise(tally, budget, weighted=True), "n_evaluations": start + used}
     fields["cov"] = math.hypot(tally.cov, accuracy)
     fields["interval"] = lognormal_interval(fields["pf"], fields["cov"])
+    if tally.hits and passed_over > fields["cov"]:
+        doubt_missed_share(fields, passed_over, "in stretches too short for the lines' scan")
     doubt_few_effective(fields, tally, "lines")
     return LineResult(
         method="line_sampling",

@@ -30,6 +30,7 @@ _UNCOVERED = 100.0  # a weight of this many times pf; a plane's largest is 2.5 b
 _INEFFICIENT = 40.0  # the squared CoV of one sample; a plane's is about 1.2 beta
 _NEGLIGIBLE = 1e-5  # of pf
 _MINOR = 1e-4  # of pf: a design point that adds less is not worth a component of its own
+_FITS = 4
 _MANY = 32  # components
 _MOST_COMPONENTS = 1024
 _STORED_COORDINATES = 4_000_000
@@ -141,18 +142,22 @@ class _Explorer:
         )
         self._pilot(scouted_pf)
         witnesses = self._uncovered(witnesses) if self._efficient else witnesses
-        witnesses = self._near_enough(self._relaxed(witnesses))
+        witnesses = self._near_enough(self._relaxed(witnesses, 0))
         if not self._efficient:
             self._add_fitted(witnesses, 0)
             self._pilot(scouted_pf)
-        for attempt in (1, 2):
-            known = len(self.regions)
-            if attempt == 1:
-                self._add_design_points(self._uncovered(witnesses))
+        known = len(self.regions)
+        self._add_design_points(self._uncovered(witnesses))
+        for attempt in range(1, _FITS + 1):
             self._add_fitted(self._uncovered(witnesses), attempt)
-            if len(self.regions) == known:
+            if len(self.regions) > known:
+                self._pilot(scouted_pf)
+            known, missed = len(self.regions), self._uncovered(witnesses)
+            if not len(missed) or attempt == _FITS or self._sampler.remaining < self._allowance:
                 break
-            self._pilot(scouted_pf)
+            # Chains from a stray point return to a known region. From a new one they multiply
+            # until there are enough of them to fit.
+            witnesses = self._near_enough(self._relaxed(missed, attempt))
         # So many components may fit just the points they were made for: fresh ones can tell.
         return self._scout(1)[0] if len(self.regions) > _MANY else scouted
 
@@ -184,15 +189,15 @@ class _Explorer:
             sampler.settle(before, drawn)
         return np.concatenate(found)
 
-    def _relaxed(self, points: FloatArray) -> FloatArray:
+    def _relaxed(self, points: FloatArray, attempt: int) -> FloatArray:
         """Let chains drift from failing points to the likely part of their own regions."""
         if not len(points):
             return points
         sampler, before = self._sampler, self._sampler.n_evaluations
-        size = min(self._chains, 16 * len(points))
+        size = min(self._chains, max(16, sampler.dimension // 2) * len(points))
         starts = points[np.arange(size) * len(points) // size]
         chains = Population.starting_at(starts, np.zeros(size), steps=2)
-        walker = Walker(sampler.lenient_source, self._stream.child(2), sampler.threads)
+        walker = Walker(sampler.lenient_source, self._stream.child(2, attempt), sampler.threads)
         walker.advance(chains, 0.0, self._steps)
         sampler.settle(before, walker.n_evaluations)
         return chains.points(np.full(size, self._steps % 2), np.arange(size))

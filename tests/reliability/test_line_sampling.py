@@ -61,3 +61,14 @@ def test_no_direction_is_an_error():
         fr.line_sampling(fr.Problem("1 + x**2", {"x": UNIT}), rng=1)
     with pytest.raises(fr.InputError, match="no direction"):
         fr.line_sampling(fr.Problem("1 + x", {"x": UNIT}), center={"x": 0})
+
+
+def test_warns_of_stretches_shorter_than_the_scan():
+    shape = shapes.Shape(
+        2,
+        lambda v: abs(v[0] - 3 - 0.3 * v[1]) - 0.01,
+        ndtr(-2.99 / 1.09**0.5) - ndtr(-3.01 / 1.09**0.5),
+    )
+    with pytest.warns(fr.FastrelWarning, match="too short for the lines' scan"):
+        result = fr.line_sampling(shapes.plain(shape), center={"x0": 3, "x1": 0}, n=2000, rng=1)
+    assert result.interval[0] < shape.pf < result.interval[1] and not result.converged
