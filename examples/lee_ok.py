@@ -87,6 +87,8 @@ def draw(correction, static, checks):
     for ax, title in ((first_stage, "First stage, 5% damping"), (second_stage, "Second stage")):
         ax.set(xlabel="Frequency (Hz)", ylabel="Error in the index (%)", title=title)
     second_stage.set_yscale("symlog", linthresh=1)
+    second_stage.set_ylim(top=40)  # room for the legend
+    second_stage.yaxis.set_major_formatter("{x:g}")
 
     for k, (ratio, colour) in enumerate(zip(CHECK_DAMPINGS, COLOURS, strict=False)):
         rows = checks[checks[:, 1] == ratio]
@@ -96,7 +98,7 @@ def draw(correction, static, checks):
     between.set(xticks=list(CHECK_LIMITS_CM), ylim=(0, 5.4), title="The 12 check cases")
     between.set(xlabel="Frequency (Hz)", ylabel="Reliability index")
     for ax in figure.axes:
-        ax.legend(ncols=2 if ax is between else 1, fontsize="small")
+        ax.legend(ncols=2 if ax in (between, second_stage) else 1, fontsize="small")
     figure.savefig("lee_ok.png", dpi=120)
 
 

@@ -13,6 +13,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 def write_whole(path: PathLike, content: bytes) -> None:
     """Replace ``path`` with ``content``. After a failure, what was there is still there."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file; got {path!r}")
     target = Path(os.path.realpath(path))
     draft = target.parent / f".fastrel-{os.urandom(6).hex()}.tmp"
     try:
