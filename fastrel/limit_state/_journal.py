@@ -19,6 +19,10 @@ from fastrel.limit_state._journal_file import Header, JournalFile, checksum, jou
 from fastrel.limit_state._runs import Outcome
 from fastrel.limit_state._signature import listed
 
+# Flushing a commit to the disk takes about 10 ms, far longer than a run of a quick function.
+# So it begins once the journal holds this much work, which is all that a power cut can destroy.
+_WORTH_FLUSHING_SECONDS = 30.0
+
 
 class Journal:
     """One model's journal. The file is open only while a batch is being evaluated."""
@@ -27,6 +31,7 @@ class Journal:
         self.path = journal_path(path)
         self._identity = function, version
         self._checked = False
+        self.seconds_held = 0.0
         if not self.path.parent.is_dir():
             raise InputError(f"cannot keep the journal {self.path}: its folder does not exist")
         if os.path.exists(self.path):
@@ -38,6 +43,9 @@ class Journal:
             header = file.header(connection)
             if header is not None and not self._checked:
                 file.check_all(connection)
+                (self.seconds_held,) = connection.execute(
+                    "SELECT total(seconds) FROM runs"
+                ).fetchone()
                 self._checked = True
         if header is not None:
             self._check_identity(file, header)
@@ -66,14 +74,16 @@ class Journal:
                     f"belongs to a model of the variables {listed(header.names)}, which differ "
                     f"from this problem's in {listed(differing)}"
                 )
-            yield Entries(file, header, attempts, time_limit or math.inf)
+            yield Entries(self, file, header, attempts, time_limit or math.inf)
 
 
 class Entries:
     """Looks up and records runs that were allowed so many attempts of so many seconds."""
 
-    def __init__(self, file: JournalFile, header: Header, attempts: int, time_limit: float) -> None:
-        self._file, self._header = file, header
+    def __init__(
+        self, journal: Journal, file: JournalFile, header: Header, attempts: int, time_limit: float
+    ) -> None:
+        self._journal, self._file, self._header = journal, file, header
         self._attempts, self._time_limit = attempts, time_limit
         self._layout = struct.Struct(f"<{len(header.names)}d")
 
@@ -122,7 +132,9 @@ class Entries:
         Where another analysis was first, its value stands, so that a rerun sees the same numbers.
         """
         kept = []
-        with self._file.transaction(write=True) as connection:
+        self._journal.seconds_held += sum(outcome.seconds for _, outcome in runs)
+        flush = self._journal.seconds_held >= _WORTH_FLUSHING_SECONDS
+        with self._file.transaction(write=True, flush=flush) as connection:
             for point, outcome in runs:
                 key = self._key(point)
                 earlier = self._find(connection, key)

@@ -127,9 +127,16 @@ class JournalFile:
             ) from error
 
     @contextlib.contextmanager
-    def transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
-        """Commit at the end, or change nothing."""
+    def transaction(
+        self, *, write: bool = False, flush: bool = True
+    ) -> Iterator[sqlite3.Connection]:
+        """Commit at the end, or change nothing.
+
+        Every commit survives the death of this process. With ``flush`` it survives a power cut.
+        """
         with self._explained("write" if write else "read"), self._connection as connection:
+            if write:
+                connection.execute(f"PRAGMA synchronous = {'FULL' if flush else 'OFF'}")
             connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             yield connection
 

@@ -60,7 +60,8 @@ class Model(BatchLimitState):
     on_error : {"raise", "failure"}, default "raise"
         What becomes of a run that raises, returns NaN, kills its process or passes the time limit.
         "raise" ends the analysis with an `EvaluationError`. "failure" counts the run as structural
-        failure (g is minus infinity), and the result's warnings say how many there were.
+        failure (g is minus infinity), and the result's warnings say how many there were. Plain
+        faults of the code or the machine, such as an ImportError or a lost cluster, always raise.
 
     Notes
     -----

@@ -1,12 +1,18 @@
 """One run of a model's function: how it travels to a worker, and what comes back."""
 
 import contextlib
+import errno
 import hashlib
+import io
+import linecache
+import marshal
 import math
 import pickle
+import re
 import sys
 import time
 import traceback
+import types
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,6 +22,9 @@ from fastrel.limit_state._batch import as_number
 from fastrel.limit_state._signature import Signature
 
 _LONGEST_CAUSE = 300
+_NOT_STRUCTURAL = (ImportError, NameError, SyntaxError, MemoryError)
+_MARSHAL_VERSION = 2  # later ones depend on reference counts, which would change a digest
+_FRAME_WITHOUT_SOURCE = re.compile(r'^  File "(.+)", line (\d+), in .+\n(?!    )', re.MULTILINE)
 
 
 class WorkerTraceback(Exception):
@@ -51,11 +60,21 @@ class Outcome:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if self.traceback:
-            self.exception = remote = WorkerTraceback(f"\n{self.traceback}")
+            self.exception = remote = WorkerTraceback(f"\n{_with_source(self.traceback)}")
             with contextlib.suppress(Exception):
                 original = pickle.loads(state["exception"])
                 original.__cause__ = remote
                 self.exception = original
+
+
+def _with_source(text: str) -> str:
+    """Add the lines that a worker could not read: a notebook's, or a file's on another machine."""
+
+    def completed(frame: re.Match[str]) -> str:
+        line = linecache.getline(frame[1], int(frame[2])).strip()
+        return f"{frame[0]}    {line}\n" if line else frame[0]
+
+    return _FRAME_WITHOUT_SOURCE.sub(completed, text).rstrip()
 
 
 def raised(error: BaseException, words: str = "raised", *, blameless: bool = False) -> Outcome:
@@ -71,7 +90,8 @@ def run_here(signature: Signature, point: Mapping[str, float]) -> Outcome:
     try:
         value = signature.call(point)
     except (Exception, SystemExit) as error:
-        outcome = raised(error)
+        disk_full = isinstance(error, OSError) and error.errno == errno.ENOSPC
+        outcome = raised(error, blameless=disk_full or isinstance(error, _NOT_STRUCTURAL))
     else:
         try:
             g = as_number(value)
@@ -90,8 +110,15 @@ class Packed(NamedTuple):
 
 
 def pack(signature: Signature, *, by_value: bool) -> Packed:
-    """Pickle a function; ``by_value`` sends its code even if it has a module to be imported from."""
+    """Pickle a function; ``by_value`` sends its code even if its module could be imported."""
     import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            # cloudpickle drops the name of the code's file, which a traceback needs.
+            if isinstance(item, types.CodeType):
+                return marshal.loads, (marshal.dumps(item, _MARSHAL_VERSION),)
+            return super().reducer_override(item)
 
     inner = getattr(signature.function, "func", signature.function)
     module = sys.modules.get(getattr(inner, "__module__", None) or "") if by_value else None
@@ -100,13 +127,13 @@ def pack(signature: Signature, *, by_value: bool) -> Packed:
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            content = cloudpickle.dumps(signature.function)
+            Pickler(file := io.BytesIO()).dump(signature.function)
         except Exception as error:
             raise InputError(
                 f"{signature.label} cannot be sent to another process ({error}); open files, "
                 "locks and connections inside the function"
             ) from error
-    return Packed(hashlib.sha256(content).digest(), content)
+    return Packed(hashlib.sha256(file.getvalue()).digest(), file.getvalue())
 
 
 def unpack(packed: Packed) -> Signature:

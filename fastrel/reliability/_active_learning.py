@@ -17,15 +17,16 @@ from fastrel.limit_state._problem import Problem, check_problem
 from fastrel.probability._estimate import Z95, Tally, lognormal_interval
 from fastrel.probability._streams import RngLike, Stream
 from fastrel.reliability._history import History, SamplingResult, history_row
-from fastrel.reliability._kriging import Kriging, tamed
-from fastrel.reliability._surrogate_sampling import LEAST_PF, Bounds, Population
+from fastrel.reliability._kriging import fit_process, tamed
+from fastrel.reliability._surrogate_sampling import LEAST_PF, Bounds, Population, farthest
 
 MAX_VARIABLES = 50
 MAX_EVALUATIONS = 1000
 MAX_BATCH = 256
 _BATCH = 8
 _RADIUS = 4.5  # of the first design, in standard deviations
-_FRUITLESS_ROUNDS = 4
+_CONFIRMING_POINTS = 8
+_FRUITLESS_POINTS = 24
 
 
 class ActiveLearningResult(SamplingResult):
@@ -71,9 +72,9 @@ def active_learning(
     This is AK-MCS [1]_. A Gaussian process with mean ``m`` and standard deviation ``s`` is fitted
     to g in standard normal space, and each round evaluates a batch of points at which its sign is
     in doubt, that is, where ``U = |m| / s`` is small. The process is sampled by importance and
-    subset sampling, so a small pf costs little more than a large one. It stops when, twice in a
-    row, the bounds ``P(m + 2 s <= 0)`` and ``P(m - 2 s <= 0)`` [2]_ are within ``tolerance`` of
-    ``pf = P(m <= 0)``.
+    subset sampling, so a small pf costs little more than a large one. It stops when the bounds
+    ``P(m + 2 s <= 0)`` and ``P(m - 2 s <= 0)`` [2]_ are within ``tolerance`` of ``pf = P(m <= 0)``
+    and stay so after eight more points, most of them in directions not yet visited.
 
     The bounds are the process' own opinion: they cannot allow for a failure region of which no
     evaluation gave a hint. `analyze` checks the result on the model itself.
@@ -170,19 +171,22 @@ def run_active_learning(
     sign = 1.0 if g[0] > 0 else -1.0
     process = population = None
     rows: list[tuple[float, ...]] = []
-    settled = fruitless = 0
+    settled: list[int] = []  # the evaluations at each of the latest rounds with narrow bounds
+    fruitless: list[int] = []  # and with no prospect of failure
     with Progress("active learning", None, progress, unit="round") as bar:
         while True:
             with libraries.limit(limits=1):
-                process = Kriging(u, sign * tamed(g), process, afresh=len(rows) % 3 == 0)
+                process = fit_process(u, sign * tamed(g, least), process, afresh=len(rows) % 3 == 0)
                 population = Population(process, dimension, population, stream.child(1, len(rows)))
                 bounds = population.bounds
-                settled = settled + 1 if bounds.error <= tolerance else 0
-                fruitless = fruitless + 1 if bounds.high.mean < LEAST_PF else 0
-                if settled == 2 or fruitless == _FRUITLESS_ROUNDS or len(u) == budget:
+                settled = [*settled, len(u)] if bounds.error <= tolerance else []
+                fruitless = [*fruitless, len(u)] if bounds.high.mean < LEAST_PF else []
+                confirmed = bool(settled) and len(u) - settled[0] >= _CONFIRMING_POINTS
+                hopeless = bool(fruitless) and len(u) - fruitless[0] >= _FRUITLESS_POINTS
+                if confirmed or hopeless or len(u) == budget:
                     tally, failures = population.estimate()
                     break
-                new = population.choose(batch_size)[: budget - len(u)]
+                new = _next_batch(population, u, batch_size, tolerance)[: budget - len(u)]
             rows.append(
                 history_row({"n_evaluations": len(u), **_fields(bounds.middle, bounds, sign)})
             )
@@ -190,7 +194,7 @@ def run_active_learning(
             u, g = np.vstack([u, new]), np.append(g, evaluator(new))
 
     fields = {"n_evaluations": len(u), **_fields(tally, bounds, sign)}
-    doubts = _doubts(fields, g, sign, settled == 2, tolerance)
+    doubts = _doubts(fields, g, sign, confirmed, tolerance)
     return ActiveLearningResult(
         method="active_learning",
         **fields,
@@ -218,16 +222,22 @@ def _first_design(size: int, dimension: int, stream: Stream) -> FloatArray:
     candidates = stream.child(0, 0).normal((2048, dimension))
     radii = _RADIUS * np.sqrt(stream.child(0, 1).uniform(len(candidates)))
     candidates *= (radii / np.linalg.norm(candidates, axis=1))[:, None]
-    design, gaps = np.zeros((size, dimension)), np.full(len(candidates), np.inf)
-    for k in range(1, size):
-        gaps = np.minimum(gaps, ((candidates - design[k - 1]) ** 2).sum(axis=1))
-        design[k] = candidates[gaps.argmax()]
-    return design
+    origin = np.zeros((1, dimension))
+    return np.vstack([origin, farthest(candidates, origin, size - 1)])
+
+
+def _next_batch(population: Population, u: FloatArray, size: int, tolerance: float) -> FloatArray:
+    """Narrow the bounds; once they are narrow, look mostly for failure that the process missed."""
+    bounds = population.bounds
+    scouts = np.empty((0, u.shape[1]))
+    if bounds.error <= tolerance:
+        scouts = population.scout(u, size - size // 4, tolerance * bounds.middle.mean)
+    return np.vstack([scouts, population.choose(size - len(scouts))])
 
 
 def _fields(tally: Tally, bounds: Bounds, sign: float) -> dict[str, Any]:
     """Return pf with its errors, from the probability of the side away from the origin."""
-    p = min(tally.mean, 1.0)
+    p = min(tally.mean, 1.0) if tally.mean >= LEAST_PF else 0.0
     low, middle, high = (part.mean for part in bounds)
     # The bounds share their samples with the middle value, so their ratios to it are the surer.
     scale = p / middle if p and bounds.middle.cov < 0.2 else 1.0

@@ -11,21 +11,40 @@ from fastrel._checks import FloatArray
 _LENGTHS = (0.3, 300.0)
 _AMPLITUDES = (1e-2, 1e5)
 _NOISES = (1e-8, 1.0)
+_LINEAR = 10.0  # typical values, up to which g is left much as it is
+_JUMP, _SLIGHT = 0.5, 0.01  # in typical values
 _VALUES_AT_ONCE = 1 << 15
 
 
-def tamed(g: FloatArray) -> FloatArray:
-    """Return values of the same signs that a smooth function of order one can pass through.
+def tamed(g: FloatArray, design: int) -> FloatArray:
+    """Return values of order one with the same signs.
 
-    Values far beyond the typical one are compressed, so that they do not set the scale near zero.
-    A failed run, or a margin clipped at zero, says only on which side it lies.
+    Values far beyond the typical one of the first ``design`` points are compressed, so that they
+    do not set the scale near zero. A margin clipped at zero says no more than a failed run does.
     """
     g = np.where(g == 0, -np.inf, g) if np.count_nonzero(g == 0) > 1 else g
-    known = np.abs(g[np.isfinite(g) & (g != 0)])
+    known = np.abs(g[np.isfinite(g) & (g != 0)])[:design]
     typical = float(np.median(known)) if len(known) else 1.0
     with np.errstate(over="ignore"):
         ratios = np.clip(g / typical, -1e300, 1e300)
-    return np.where(np.isinf(g), 0.5 * np.sign(g), 3 * np.arcsinh(ratios / 3))
+    return np.where(np.isinf(g), g, _LINEAR * np.arcsinh(ratios / _LINEAR))
+
+
+def fit_process(u: FloatArray, y: FloatArray, earlier: "Kriging | None", afresh: bool) -> "Kriging":
+    """Fit to values of which the infinite ones tell only their sign.
+
+    Those take the size that the others predict, so a model that stops converging beyond failure
+    leaves the process as smooth as it was. If a predicted sign is wrong, g is given a jump.
+    """
+    unknown = np.isinf(y)
+    if unknown.any():
+        signs, sizes = np.sign(y[unknown]), np.full(np.count_nonzero(unknown), _JUMP)
+        if np.count_nonzero(~unknown) > u.shape[1] + 1:
+            guess = Kriging(u[~unknown], y[~unknown], earlier, afresh).mean(u[unknown]) * signs
+            sizes = np.maximum(np.abs(guess), _JUMP if guess.min() < -_SLIGHT else 0.0)
+        y = y.copy()
+        y[unknown] = signs * sizes
+    return Kriging(u, y, earlier, afresh)
 
 
 class Kriging:
@@ -37,6 +56,7 @@ class Kriging:
     def __init__(
         self, u: FloatArray, y: FloatArray, earlier: "Kriging | None", afresh: bool
     ) -> None:
+        from scipy.linalg import solve_triangular
         from sklearn.gaussian_process import GaussianProcessRegressor
         from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
@@ -64,8 +84,6 @@ class Kriging:
             # A parameter at its bound is normal: a linear direction has no finite length.
             warnings.filterwarnings("ignore", "The optimal value found")
             process.fit(u, y - self._offset)
-        from scipy.linalg import solve_triangular
-
         self._theta = process.kernel_.theta
         self._amplitude, *lengths, self.noise = np.exp(self._theta)
         self._scales = math.sqrt(5) / np.array(lengths)

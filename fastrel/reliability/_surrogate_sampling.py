@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastrel._checks import FloatArray
+from fastrel._kernels import core
 from fastrel.probability._estimate import Tally
 from fastrel.probability._streams import Stream
 from fastrel.reliability._kriging import Kriging
@@ -23,6 +24,7 @@ _FIT_POINTS = 400
 _ENOUGH_FAILURES = 100  # effective ones; with fewer, subset simulation finds the region anew
 _WIDE_SHARE = 0.25
 _CANDIDATES = 300
+_LEAST_GAP = 1e-3
 _FINAL_COV = 0.005
 _FINAL_BLOCKS = 20
 
@@ -40,6 +42,18 @@ def resample(log_weights: FloatArray, size: int, stream: Stream) -> NDArray[np.i
     edges = np.exp(log_weights - log_weights.max()).cumsum()
     marks = (np.arange(size) + stream.uniform(1)) / size * edges[-1]
     return np.minimum(np.searchsorted(edges, marks), len(edges) - 1)
+
+
+def farthest(candidates: FloatArray, known: FloatArray, size: int) -> FloatArray:
+    """Choose up to ``size`` candidates, each the farthest from the known and chosen points."""
+    from scipy.spatial.distance import cdist
+
+    gaps = cdist(candidates, known).min(axis=1)
+    chosen: list[int] = []
+    while len(chosen) < size and gaps.max(initial=0.0) > _LEAST_GAP:
+        chosen.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.linalg.norm(candidates - candidates[chosen[-1]], axis=1))
+    return candidates[chosen]
 
 
 def _tally(log_weights: FloatArray, inside: NDArray[np.bool_]) -> Tally:
@@ -146,6 +160,18 @@ class Population:
             chosen.append(best := int(gains.argmax()))
             covariance = covariance - np.outer(covariance[best], covariance[best]) / variance[best]
         return np.asarray(self._points[candidates[chosen]])
+
+    def scout(self, known: FloatArray, size: int, probability: float) -> FloatArray:
+        """Return points that the process takes for safe, as far as can be from the ``known`` ones.
+
+        They lie at the distance of a plane with this probability, so they are inside any flat
+        failure region that is nearer and faces their way.
+        """
+        directions = self._stream.child(7).normal((_POPULATION // 4, self._dimension))
+        radius = -core.ndtri(min(max(probability, LEAST_PF), 0.01))
+        points = directions * (radius / np.linalg.norm(directions, axis=1))[:, None]
+        safe = points[self._process.mean(points) > 0]
+        return farthest(safe, known, size)
 
     def estimate(self) -> tuple[Tally, FloatArray | None]:
         """Return the pf of the process' mean to a small sampling error, and points that fail."""

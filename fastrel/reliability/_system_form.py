@@ -148,6 +148,8 @@ def system_form(
             "system_form needs a limit state built with series, parallel or k_of_n; "
             "use form for a single one"
         )
+    if rng is None and check_problem(problem).costly:
+        rng = problem.evaluator().seed(None)  # a Model's journal may remember one
     sampling = Sampling.from_options(n, target_cov, max_samples, rng, threads, progress)
     search = None if search is None else flag("search", search)
     logic = _Logic(system)

@@ -1,0 +1,71 @@
+"""Costly models: two workers against one, reopening a journal, and the driver's memory."""
+
+import itertools
+import time
+
+import pytest
+
+import fastrel as fr
+from fastrel.limit_state._journal import Journal
+from fastrel.limit_state._runs import Outcome
+
+VARIABLES = {"R": fr.Normal(mean=7, std=0.8), "S": fr.Normal(mean=6, std=0.6)}
+
+
+def fill(path, rows, seconds):
+    """Write a journal of a function named margin, in one commit."""
+    runs = [({"R": float(k), "S": 1.0}, Outcome(k - 1.0, seconds)) for k in range(rows)]
+    with Journal(path, "margin", None).opened(("R", "S")) as entries:
+        entries.record(runs)
+    return path
+
+
+def test_two_workers(table, tmp_path):
+    def margin(R, S):
+        end = time.thread_time() + 0.05  # CPU time, so that sharing a core would show
+        while time.thread_time() < end:
+            pass
+        return R - S
+
+    # A journal that holds an hour's work already, so that every commit is flushed to the disk.
+    journals = (fill(tmp_path / f"{k}.sqlite", 1, 3600.0) for k in itertools.count())
+    results = []
+
+    def run(**options):
+        with fr.Model(margin, **options) as model:
+            results.append(fr.monte_carlo(fr.Problem(model, VARIABLES), n=300, rng=1))
+
+    ours, serial = table.times(lambda: run(workers=2, journal=next(journals)), run, rounds=1)
+    assert results[0] == results[1]
+    job = "300 runs of 50 ms on two workers, with their start and a journal"
+    table.ratio(job, "one process, no journal", ours, serial, target=1.8)
+
+
+def test_reopening_a_journal(table, tmp_path):
+    def margin(R, S):
+        pytest.fail("this point is in the journal")
+
+    def reopen(path):
+        problem = fr.Problem(fr.Model(margin, journal=path), VARIABLES)
+        assert problem.evaluate(R=5000, S=1) == 4999
+
+    large, small = (fill(tmp_path / f"{rows}.sqlite", rows, 1.0) for rows in (10**5, 10**4))
+    times = table.times(lambda: reopen(large), lambda: reopen(small))
+    table.ratio(
+        "Reopen and check a journal of 1e5 runs", "1e4 runs", *times, target=12, at_most=True
+    )
+
+
+@pytest.mark.parametrize("pending", [10**3, 10**9])
+def test_memory_of_the_driver(table, tmp_path, pending):
+    code = f"""
+import contextlib, fastrel as fr
+def margin(R, S, calls=[]):
+    calls.append(R)
+    return R - S if len(calls) < 400 else None  # enough: the rest stay pending
+variables = dict(R=fr.Normal(mean=7, std=0.8), S=fr.Normal(mean=6, std=0.6))
+model = fr.Model(margin, workers=2, journal={str(tmp_path / "runs.sqlite")!r})
+with model, contextlib.suppress(fr.EvaluationError):
+    fr.monte_carlo(fr.Problem(model, variables), n={pending}, rng=1)
+"""
+    table.memory(f"Driver of a Model with {pending:,} points pending", code, target_mb=100)

@@ -1,0 +1,129 @@
+"""One seed gives the same bits serially, on processes and on a real Dask cluster."""
+
+import math
+import os
+import signal
+import threading
+import time
+
+import pytest
+from reference.costly import PATIENCE, VARIABLES, evaluate
+from reference.frames import chung_frame
+from reference.problems import build
+
+import fastrel as fr
+from fastrel import dynamics as dyn
+from fastrel import sfem
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=2,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+        local_directory=tmp_path_factory.mktemp("dask"),
+    )
+    with cluster, distributed.Client(cluster, timeout=PATIENCE) as client:
+        yield client
+
+
+@pytest.mark.filterwarnings("ignore::fastrel.FastrelWarning")
+def test_a_model_gives_the_same_bits_everywhere(client):
+    def analyses(**options):
+        with fr.Model(lambda R, S: math.log(R) - S / 3.5 + 0.01 * math.sin(S), **options) as model:
+            problem = fr.Problem(model, VARIABLES)
+            return [
+                fr.form(problem),
+                fr.importance_sampling(problem, n=40, rng=3),
+                fr.subset_simulation(problem, n=30, rng=3),
+                fr.active_learning(problem, rng=3),
+            ]
+
+    serial = analyses()
+    assert all(result.pf > 0 for result in serial)
+    assert analyses(workers=2) == serial
+    assert analyses(executor=client.get_executor()) == serial
+
+
+def test_the_samplers_give_the_same_bits_on_the_cluster(client):
+    ground = dyn.KanaiTajimi(intensity=2.87e-3, frequency=3.0, damping=0.6, duration=4.0, dt=0.02)
+    linear = dyn.Oscillator(period=0.5, damping=fr.Normal(mean=0.05, cov=0.1))
+    yielding = dyn.Oscillator(period=0.5, damping=0.05, yield_force=2.0)
+    field = sfem.RandomField(cov=0.1, length=3.0)
+    untraced = fr.Problem(lambda R, S: float(R) - S, VARIABLES)
+    samplers = [
+        lambda **on: fr.monte_carlo(build("RP14"), target_cov=0.05, **on),
+        lambda **on: fr.monte_carlo(untraced, n=2000, **on),
+        lambda **on: dyn.first_passage(linear, ground, 0.04, n=2000, **on),
+        lambda **on: dyn.first_passage(yielding, ground, 0.02, method="monte_carlo", n=4000, **on),
+        lambda **on: sfem.variability(chung_frame(), field, n=4000, **on),
+    ]
+    executor = client.get_executor()
+    submit, sent = executor.submit, []
+    executor.submit = lambda *args: sent.append(None) or submit(*args)
+    for sampler in samplers:
+        sent.clear()
+        there, here = sampler(rng=2, executor=executor), sampler(rng=2, threads=1)
+        # Why a function was called point by point is found out where it runs.
+        assert there.to_dict() | {"reason": ""} == here.to_dict() | {"reason": ""}
+        assert sent
+
+
+def test_runs_that_meet_in_one_worker_do_not_share_a_process(client, tmp_path):
+    """OpenSees keeps one model for a whole process."""
+
+    def meet(R, S):
+        (tmp_path / str(R)).touch()
+        deadline = time.monotonic() + PATIENCE
+        while len(list(tmp_path.iterdir())) < 2 and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return os.getpid()
+
+    worker, pid = next(iter(client.run(os.getpid).items()))
+    pids = evaluate(fr.Model(meet, executor=client.get_executor(workers=[worker])), 1, 2)
+    assert pid in pids and len(set(pids)) == 2 and os.getpid() not in pids
+
+
+def test_errors_and_retries(client, tmp_path):
+    def licensed(R, S):
+        if not (tmp_path / str(R)).exists():
+            (tmp_path / str(R)).touch()
+            raise OSError("no licence")
+        return R - S
+
+    assert evaluate(fr.Model(licensed, executor=client, retries=1), 2, 3) == [1, 2]
+    with pytest.raises(fr.EvaluationError, match="R=4, S=1 raised OSError: no licence"):
+        evaluate(fr.Model(licensed, executor=client), 4)
+    lock = threading.Lock()
+    with pytest.raises(fr.InputError, match="cannot be sent to another process"):
+        evaluate(fr.Model(lambda R, S: lock.locked() + R - S, executor=client), 2)
+
+
+def test_only_the_guilty_run_is_counted_as_failure(client, tmp_path):
+    def frame(R, S):
+        if R == 3:
+            os._exit(1)
+        time.sleep(600 if R == 4 else 0)
+        return R - S
+
+    options = {"time_limit": 1.5, "on_error": "failure", "journal": tmp_path / "j"}
+    model = fr.Model(frame, executor=client, **options)
+    assert evaluate(model, 2, 3, 4, 5) == [1, -math.inf, -math.inf, 4]
+
+
+def test_a_killed_dask_worker_loses_nothing(client, tmp_path):
+    def frame(R, S):
+        if not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return R - S
+
+    model = fr.Model(frame, executor=client, journal=tmp_path / "j")
+    assert evaluate(model, 2) == [1]
+    assert (tmp_path / "killed").exists()
+    assert evaluate(model, 2, 3, 4) == [1, 2, 3]

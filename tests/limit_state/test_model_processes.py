@@ -1,0 +1,216 @@
+"""Models on local processes: crashes, time limits, and drivers that are killed or interrupted."""
+
+import json
+import linecache
+import os
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import psutil
+import pytest
+from reference.costly import PATIENCE, VARIABLES, counted, evaluate, is_gone, wait_for
+
+import fastrel as fr
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+
+DRIVER = Path(__file__).with_name("journalled_driver.py")
+
+
+class Picky(Exception):
+    """Pickles, but does not unpickle."""
+
+    def __init__(self, step, residual):
+        super().__init__(f"step {step}: residual {residual}")
+
+
+def test_workers_errors_and_changed_functions():
+    settings = {"factor": 1}
+
+    def frame(R, S):
+        if R == 0:
+            return os.getpid()
+        if R == 9:
+            raise Picky(4, 0.5)
+        return settings["factor"] * S / (R - 3)
+
+    with fr.Model(frame, workers=1) as model:
+        (worker,) = evaluate(model, 0)
+        assert worker != os.getpid()
+        assert evaluate(model, 4, 5) == [1, 0.5]
+        settings["factor"] = 10
+        assert evaluate(model, 4, 0) == [10, worker]
+
+        os.kill(int(worker), signal.SIGKILL)  # while idle, so no run is to blame
+        (worker,) = evaluate(model, 0)
+
+        with pytest.raises(fr.EvaluationError, match="R=3, S=1 raised ZeroDivision") as caught:
+            evaluate(model, 3)
+        assert isinstance(caught.value.__cause__, ZeroDivisionError)
+        assert "S / (R - 3)" in "".join(traceback.format_exception(caught.value))
+        with pytest.raises(fr.EvaluationError, match=r"step 4: residual 0\.5"):
+            evaluate(model, 9)
+        assert not is_gone(int(worker))
+    wait_for(lambda: is_gone(int(worker)))
+
+
+def test_a_function_from_a_module_that_workers_cannot_import(monkeypatch):
+    module = type(sys)("made_in_a_notebook")
+    cell = "FACTOR = 2\ndef margin(R, S):\n    return R - FACTOR * S + 0 / R\n"
+    monkeypatch.setitem(
+        linecache.cache, "cell 1", (len(cell), None, cell.splitlines(True), "cell 1")
+    )
+    exec(compile(cell, "cell 1", "exec"), vars(module))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    with fr.Model(module.margin, workers=1) as model:
+        assert evaluate(model, 5, 6, 7) == [3, 4, 5]
+        with pytest.raises(fr.EvaluationError) as caught:
+            evaluate(model, 0)
+    assert "return R - FACTOR * S + 0 / R" in "".join(traceback.format_exception(caught.value))
+
+
+def test_a_function_that_cannot_be_sent():
+    lock = threading.Lock()
+    with pytest.raises(fr.InputError, match="cannot be sent to another process"):
+        evaluate(fr.Model(lambda R, S: lock.locked() + R - S, workers=2), 2)
+
+
+def test_a_worker_killed_in_mid_run_loses_only_that_run(tmp_path):
+    def frame(R, S):
+        with open(tmp_path / "calls", "a") as log:
+            log.write(f"{R}\n")
+        if R == 5 and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return R - S
+
+    with fr.Model(frame, workers=2, journal=tmp_path / "j") as model:
+        with pytest.raises(fr.EvaluationError, match=r"R=5.*death of its worker.*SIGKILL"):
+            evaluate(model, *range(20))
+        assert evaluate(model, *range(20)) == list(range(-1, 19))
+    assert sorted(map(float, (tmp_path / "calls").read_text().split())) == sorted([5, *range(20)])
+
+
+def test_the_time_limit_kills_the_run_and_its_solver(tmp_path):
+    def frame(R, S):
+        if R == 3:
+            solver = subprocess.Popen(["sleep", "600"])
+            (tmp_path / "pids").write_text(f"{os.getpid()} {solver.pid}")
+            solver.wait()
+        return R - S
+
+    with fr.Model(frame, time_limit=1.5, on_error="failure", journal=tmp_path / "j") as model:
+        assert evaluate(model, 2, 3, 4) == [1, -float("inf"), 3]
+        for pid in (tmp_path / "pids").read_text().split():
+            wait_for(lambda pid=pid: is_gone(int(pid)))
+    assert fr.read_journal(tmp_path / "j").errors == ("", "passed time_limit=1.5 s", "")
+
+
+def test_the_standard_process_pool_takes_lambdas_and_survives_a_crash():
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert evaluate(fr.Model(lambda R, S: R - S, executor=pool), 2, 3) == [1, 2]
+        model = fr.Model(
+            lambda R, S: R if R > 2 else os._exit(1), executor=pool, on_error="failure"
+        )
+        assert evaluate(model, 2, 3) == [-float("inf"), 3]
+        with pytest.raises(fr.EvaluationError, match="lost by the executor"):
+            evaluate(fr.Model(lambda R, S: os._exit(1), executor=pool), 2)
+
+
+class Drivers:
+    """Starts analyses in processes of their own, all on one journal."""
+
+    def __init__(self, folder):
+        self.folder, self.journal, self.started = folder, folder / "runs.sqlite", []
+
+    def start(self, **options):
+        command = [sys.executable, DRIVER, json.dumps(options)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        self.started.append(subprocess.Popen(command, cwd=self.folder, process_group=0, **pipes))
+        return self.started[-1]
+
+    def result(self, driver):
+        out, err = driver.communicate(timeout=PATIENCE)
+        assert driver.returncode == 0, err
+        return json.loads(out)
+
+    def calls(self):
+        """Return the value of R in each run that has begun."""
+        log = self.folder / "calls"
+        return [float(line) for line in log.read_text().split()] if log.exists() else []
+
+    def expected(self):
+        problem = fr.Problem(fr.Model(counted()[0]), VARIABLES)
+        seed = fr.read_journal(self.journal).seed
+        return fr.subset_simulation(problem, n=100, rng=seed).to_dict()
+
+
+@pytest.fixture
+def drivers(tmp_path):
+    yield (drivers := Drivers(tmp_path))
+    for driver in drivers.started:
+        driver.kill()
+        driver.communicate(timeout=PATIENCE)
+
+
+def family(driver):
+    return [child.pid for child in psutil.Process(driver.pid).children(recursive=True)]
+
+
+@pytest.mark.filterwarnings("ignore::fastrel.FastrelWarning")
+def test_a_driver_killed_again_and_again_resumes_to_the_same_result(drivers):
+    """It dies in its first run, in a commit, among its workers' runs, and in a Markov chain."""
+    moments = [{"die_in_run": 1}, {"die_in_commit": 20}, {"workers": 2}, {"die_in_run": 50}]
+    for options in [*moments, {}]:
+        held = set(fr.read_journal(drivers.journal)["R"]) if drivers.journal.exists() else set()
+        before = len(drivers.calls())
+        driver = drivers.start(**options, stall_after=before + 35 if "workers" in options else None)
+        if "workers" in options:
+            wait_for(lambda: len(list(drivers.folder.glob("stalled*"))) == 2)
+            children = family(driver)
+            driver.kill()
+            wait_for(lambda children=children: all(map(is_gone, children)))
+        assert driver.wait(PATIENCE) == (-signal.SIGKILL if options else 0)
+        assert len(drivers.calls()) > before
+        assert held.isdisjoint(drivers.calls()[before:])
+    assert drivers.result(driver) == drivers.expected()
+    # Only runs that were in flight have been made twice.
+    assert len(drivers.calls()) - len(fr.read_journal(drivers.journal)) <= 1 + 1 + 4 + 1
+
+
+def test_ctrl_c_leaves_no_child_process(drivers):
+    """The driver catches the interrupt and lives on, as a notebook does."""
+    driver = drivers.start(workers=2, stall_after=10)
+    wait_for(lambda: len(list(drivers.folder.glob("stalled*"))) == 2)
+    busy = [int(pid) for file in drivers.folder.glob("stalled*") for pid in file.name.split()[1:]]
+    children = family(driver)
+    assert set(busy) <= set(children) and len(busy) == 4
+    os.killpg(driver.pid, signal.SIGINT)
+    assert driver.stdout.readline() == "interrupted\n"
+    wait_for(lambda: all(map(is_gone, busy)))
+    (drivers.folder / "leave").touch()
+    assert driver.communicate(timeout=PATIENCE) == ("", "")
+    wait_for(lambda: all(map(is_gone, children)))
+    assert len(fr.read_journal(drivers.journal)) == len(drivers.calls()) - 2
+
+
+@pytest.mark.filterwarnings("ignore::fastrel.FastrelWarning")
+def test_two_analyses_share_one_journal(drivers):
+    pair = [drivers.start(company=2) for _ in range(2)]
+    assert [drivers.result(driver) for driver in pair] == [drivers.expected()] * 2
+    runs = fr.read_journal(drivers.journal)
+    assert sorted(runs["R"]) == sorted(set(drivers.calls()))
+    assert (runs.g == runs["R"] - runs["S"]).all()
+
+
+def test_a_full_disk_is_a_clear_error(drivers):
+    driver = drivers.start(largest_file=20_000)
+    error = driver.communicate(timeout=PATIENCE)[1]
+    assert "InputError: cannot write the journal" in error and "the disk is full" in error
+    assert len(fr.read_journal(drivers.journal)) == len(drivers.calls()) - 1 > 0
