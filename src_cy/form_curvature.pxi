@@ -75,10 +75,11 @@ cdef class Bending(Descent):
         Unlike the curvature at the point itself, this sees a quartic or a nearby corner.
         """
         cdef Py_ssize_t n = self.n, i, k
-        cdef double beta = norm(u, n), factor = 1.0, worst = -0.02, total, curvature
+        cdef double beta = norm(u, n), factor = 1.0, worst = -0.02, total, curvature, reach
         tangent_basis(normal, mixing, self.spot, self.basis, n)
         for i in range((n - 1) * sides):
-            move(self.probes + i * n, u, -REACH if i % sides else REACH, self.basis + i // sides * n, n)
+            reach = -REACH if i % sides else REACH
+            move(self.probes + i * n, u, reach, self.basis + i // sides * n, n)
         self.at_many(self.probes, (n - 1) * sides, self.probe_values)
         self.has_downhill = False
         for i in range(n - 1):

@@ -160,12 +160,17 @@ cdef class Descent(Line):
             offset = self.f_u / self.rate
             move(self.foot, self.u, offset, self.normal, n)
             radius = norm(self.foot, n)
+            if taken and fabs(offset) > 0.05 and radius > norm(self.pair, n):
+                # The step ended on a branch that is small in value, but far from its own zero.
+                copy(self.u, self.pair, n)
+                return STALLED
             copy(self.residual, self.foot, n)
             self.flatten(self.residual)
             length = norm(self.residual, n)
-            if fabs(offset) > max(0.1 * length, 0.5 * self.tolerance) and length < 10 * fabs(offset):
+            if fabs(offset) > max(0.1 * length, 0.5 * self.tolerance):
                 # Too far off the surface for its distance to be compared with others.
-                if not self.cross(self.u, self.normal, self.f_u, self.rate, self.precision(length), 60):
+                t = self.precision(length)
+                if not self.cross(self.u, self.normal, self.f_u, self.rate, t, 60):
                     return LOST
                 self.advance(self.t, self.normal, self.f)
                 if fabs(self.t) > 0.03 or length <= 10 * self.tolerance:

@@ -116,6 +116,7 @@ cdef class TapeSurface(Surface):
     cdef double* rows
     cdef double* last  # where the nodes were last computed
     cdef char* forced
+    cdef bint following
     cdef double limit
     cdef object exhausted
 
@@ -143,7 +144,7 @@ cdef class TapeSurface(Surface):
 
     cdef int values(self, const double* points, Py_ssize_t count, double* g) except -1:
         cdef Py_ssize_t i
-        if count <= 4:
+        if count <= 4 or self.following:  # the lanes cannot follow a branch
             for i in range(count):
                 g[i] = self.value(points + i * self.n)
         else:
@@ -162,9 +163,9 @@ cdef class TapeSurface(Surface):
         self.program.reverse(self.program, self.forced, self.nodes, self.adjoints, out)
         return 0
 
-    cdef void follow(self, Py_ssize_t branch) noexcept:
-        self.program.force(self.program, branch, self.forced)
-        self.last[0] = NAN
+    cdef bint follow(self, Py_ssize_t branch) noexcept:
+        self.last[0], self.following = NAN, branch >= 0
+        return self.program.force(self.program, branch, self.forced)
 
     def physical(self, const double[::1] u):
         """Return the variables' values at u, as a list."""

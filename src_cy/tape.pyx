@@ -130,7 +130,7 @@ cdef class Tape:
                     branches += [i, FIRST + k]
         m.rows = integers(self.keep, rows)
         m.branches = integers(self.keep, branches)
-        m.program.n_branches = len(branches) // 2
+        m.program.n_branches = len(branches)  # two for each pair
         m.program.work_size = m.program.n_parameters + 8 + <Py_ssize_t>n_rows * LANES
 
     def __reduce__(self):

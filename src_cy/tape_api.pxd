@@ -39,8 +39,8 @@ cdef struct Program:
     ) noexcept nogil
 
     # Fill forced (n_nodes) so that g follows one operand of a minimum, maximum, abs or where
-    # everywhere. A negative branch frees them all.
-    void (*force)(const Program* program, Py_ssize_t branch, char* forced) noexcept nogil
+    # everywhere. A negative branch frees them all. False if the branch repeats another.
+    bint (*force)(const Program* program, Py_ssize_t branch, char* forced) noexcept nogil
 
     const int* physical  # the node that holds each variable's physical value
 

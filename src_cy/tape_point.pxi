@@ -227,19 +227,26 @@ cdef void reverse(
             adjoint[node.a] += w * derivative(node.op, v[node.a], v[i])
 
 
-cdef void force(const Program* program, Py_ssize_t branch, char* forced) noexcept nogil:
+cdef bint force(const Program* program, Py_ssize_t branch, char* forced) noexcept nogil:
+    """Each operand is two branches. In the even one, every selection between it and g lets it
+    through. In the odd one those of the opposite kind stay free, which gives a system's cut set."""
     cdef const Machine* m = <const Machine*>program
-    cdef int child, parent
+    cdef int child, parent, kind, opposite
+    cdef bint distinct = branch % 2 == 0
     cdef Node node
     memset(forced, 0, program.n_nodes)
     if branch < 0:
-        return
-    child = m.branches[2 * branch]
-    forced[child] = <char>m.branches[2 * branch + 1]
-    # The selections between it and g must let it through.
+        return True
+    child = m.branches[branch // 2 * 2]
+    forced[child] = <char>m.branches[branch // 2 * 2 + 1]
+    kind = m.nodes[child].op
+    opposite = MAXIMUM if kind == MINIMUM else MINIMUM if kind == MAXIMUM else -1
     while m.consumers[child] >= 0:
         parent = m.consumers[child]
         node = m.nodes[parent]
-        if node.op == MINIMUM or node.op == MAXIMUM or node.op == WHERE:
+        if branch % 2 and node.op == opposite:
+            distinct = True
+        elif node.op == MINIMUM or node.op == MAXIMUM or node.op == WHERE:
             forced[parent] = FIRST if node.a == child else SECOND if node.b == child else 0
         child = parent
+    return distinct

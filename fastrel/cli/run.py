@@ -105,13 +105,13 @@ def _range(text: str) -> dict[str, Any]:
 
 
 def _draw(job: ProblemFile, result: Result, figure: str | None, path: str) -> None:
-    from fastrel.plot import _reliability as plots
+    from fastrel import plot
 
     figure = figure or _USUAL_FIGURE.get(job.method, "convergence")
     if figure == "limit-state":
         problem = job.problem
         if job.method == "design":
             problem = problem.replace(**{vars(result)["constant"]: vars(result)["value"]})
-        plots.limit_state(problem, path)
+        plot.limit_state(problem, path)
     else:
-        getattr(plots, figure)(result, path)
+        getattr(plot, figure)(result, path)

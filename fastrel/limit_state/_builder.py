@@ -1,5 +1,6 @@
 """Assemble recorded steps into a tape, leaving out what is repeated or never used."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -38,6 +39,12 @@ class Builder:
         self._quantiles: list[Callable[[FloatArray], FloatArray]] = []
         self._values = list(parameters)
         self.parameters = [self.add(Op.PARAMETER, index) for index in range(len(parameters))]
+
+    def copy(self) -> "Builder":
+        other = copy.copy(self)
+        other._nodes, other._data = self._nodes.copy(), self._data.copy()
+        other._quantiles = self._quantiles.copy()
+        return other
 
     def add(
         self, op: int, a: int = 0, b: int = 0, c: int = 0, scale: float = 0.0, offset: float = 0.0

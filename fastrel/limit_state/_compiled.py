@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastrel._kernels.tape import Tape
-from fastrel.limit_state._builder import Builder, Trace
+from fastrel.limit_state._builder import Trace
 from fastrel.limit_state._parts import Binder, Leaf
 from fastrel.limit_state._space import Space
 
@@ -34,8 +34,7 @@ class Compiled:
 
     def build(self, weights: Mapping[int, float]) -> Tape:
         """Return a new tape, on which the leaves with these numbers are scaled."""
-        builder = Builder(list(self._swept.values()))
-        physical = self._space.emit(builder)
+        builder, physical = self._space.start_tape(list(self._swept.values()))
         names = (*self._space.names, *self._swept)
         nodes: dict[Any, int] = dict(zip(names, physical + builder.parameters, strict=True))
         for leaf in self.leaves:

@@ -41,7 +41,8 @@ class Evaluator:
         self.limit = (
             math.inf if max_evaluations is None else count("max_evaluations", max_evaluations)
         )
-        self._run = Run(None if progress is None else flag("progress", progress))
+        self.progress = None if progress is None else flag("progress", progress)
+        self._run = Run(self.progress)
 
     @property
     def thread_safe(self) -> bool:

@@ -93,12 +93,14 @@ class FunctionLeaf(Leaf):
         return self._callee.call(point)
 
     def refresh(self) -> None:
-        if self._attempt is None:
+        if self._attempt is None or self._is_stale():
             self._examine()
-        elif self.trace is not None and isinstance(self._callee, Signature):
-            # A global or an attribute that the function reads may have changed since.
-            if record(self._call, self._medians).trace != self.trace:
-                self._examine()
+
+    def _is_stale(self) -> bool:
+        """A global or an attribute that the function reads may have changed since its trace."""
+        if self.trace is None or isinstance(self._callee, Formula):
+            return False
+        return record(self._call, self._medians).trace != self.trace
 
     def _examine(self) -> None:
         callee = self._callee
@@ -113,7 +115,7 @@ class FunctionLeaf(Leaf):
             points = np.hstack([points, np.tile([*self._swept.values()], (len(points), 1))])
             self._medians = points[0].tolist()
             if reaches_randomness(callee.function):
-                attempt = Attempt(None, "may draw random numbers", repeatable=False)
+                attempt = Attempt(None, "may draw random numbers", may_take_arrays=False)
             else:
                 attempt = verified(self._call, record(self._call, self._medians), points)
             self._calls = PythonCalls(callee, self.names, self.constants, attempt)

@@ -56,10 +56,8 @@ class Problem:
     >>> import fastrel as fr
     >>> def margin(strength, load, area):
     ...     return strength - load / area
-    >>> problem = fr.Problem(
-    ...     margin,
-    ...     {"strength": fr.Normal(mean=300, std=30), "load": fr.Normal(mean=300, std=80), "area": 2},
-    ... )
+    >>> strength, load = fr.Normal(mean=300, std=30), fr.Normal(mean=300, std=80)
+    >>> problem = fr.Problem(margin, {"strength": strength, "load": load, "area": 2})
     >>> round(fr.form(problem).beta, 6)
     3.0
     """

@@ -37,7 +37,7 @@ class PythonCalls:
         self._signature, self._names, self._constants = signature, names, constants
         self._style = int(attempt.inverts or _inverts(signature.function))
         self._settled = False
-        self._takes_arrays: bool | None = None if attempt.repeatable else False
+        self._takes_arrays: bool | None = None if attempt.may_take_arrays else False
         self.array_obstacle = ""
 
     def values(self, x: FloatArray, strict: bool) -> tuple[FloatArray, str]:
@@ -106,8 +106,8 @@ class PythonCalls:
             regrouped = self._on_arrays(x[again])
         except Exception:
             return None, "does not take arrays"
-        alone = [g.argmin(), g.argmax(), np.abs(g).argmin(), 0, len(x) - 1]
-        alone += range(1, 1 if self._takes_arrays else _FIRST_CHECKS)
+        leading = np.arange(1 if self._takes_arrays else _FIRST_CHECKS)
+        alone = np.r_[g.argmin(), g.argmax(), np.abs(g).argmin(), len(x) - 1, leading]
         others = np.append(regrouped, self._by_point(x[alone], strict=False))
         if not agree(np.append(g[again], g[alone]), others).all():
             return None, "gives other values on arrays than point by point"

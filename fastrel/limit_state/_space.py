@@ -1,7 +1,7 @@
 """The map from independent standard normal variables to a problem's own."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ class Space:
         return list(columns.items())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_groups"}
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
     @functools.cached_property
     def means(self) -> list[float]:
@@ -49,7 +49,7 @@ class Space:
 
     @functools.cached_property
     def inverse_cholesky(self) -> FloatArray | None:
-        return None if self.cholesky is None else np.linalg.inv(self.cholesky)
+        return None if self.cholesky is None else np.linalg.inv(self.cholesky).astype(float)
 
     @functools.cached_property
     def trial_points(self) -> FloatArray:
@@ -93,16 +93,24 @@ class Space:
             gradient = physical_gradient * slopes
             return gradient if self.cholesky is None else gradient @ self.cholesky
 
-    def emit(self, builder: Builder) -> list[int]:
-        """Put the map on a tape, and return the node of each physical value."""
-        nodes = []
+    def start_tape(self, parameters: Sequence[float]) -> tuple[Builder, list[int]]:
+        """Return a tape in the making that holds the map, and the node of each physical value."""
+        builder, nodes = self._emit(parameters) if parameters else self._plain_start
+        return builder.copy(), nodes
+
+    @functools.cached_property
+    def _plain_start(self) -> tuple[Builder, list[int]]:
+        return self._emit(())
+
+    def _emit(self, parameters: Sequence[float]) -> tuple[Builder, list[int]]:
+        builder, nodes = Builder(parameters), []
         for column, marginal in enumerate(self.marginals):
             first, weights = column, np.ones(1)
             if self.cholesky is not None:
                 first = int(np.flatnonzero(self.cholesky[column])[0])
                 weights = self.cholesky[column, first : column + 1]
             nodes.append(_emit_marginal(builder, marginal, first, weights))
-        return nodes
+        return builder, nodes
 
 
 def _emit_marginal(b: Builder, d: Any, first: int, weights: FloatArray) -> int:

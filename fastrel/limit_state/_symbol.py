@@ -38,6 +38,7 @@ class Recording:
         self.open = True
         self.refusal: str | None = None  # kept, since the function may swallow the exception
         self.inverts = False
+        self.adds_conditions = False  # a count in Python, but "or" in NumPy
         self._last = len(point) - 1
 
     def arguments(self) -> "list[Symbol]":
@@ -195,6 +196,8 @@ def _affine(r: Recording, a: Any, scale: float, offset: float = -0.0) -> Symbol:
 def _add(r: Recording, a: Any, b: Any) -> Symbol:
     if type(b) is float:
         return _affine(r, a, 1.0, b)
+    if type(a) is Condition and type(b) is Condition:
+        r.adds_conditions = True
     return _affine(r, b, 1.0, a) if type(a) is float else r.add(_ADD, a.node, b.node)
 
 
@@ -319,10 +322,10 @@ _RULES: dict[str, Callable[..., Any]] = {
     "equal": _equal,
     "not_equal": lambda r, a, b: _not(r, _equal(r, a, b)),
     "logical_not": _not,
-    "logical_and": _logical(_add),
+    "logical_and": _logical(_node(Op.ADD)),
     "logical_or": _logical(_multiply),
     "invert": _bitwise(_not),
-    "bitwise_and": _bitwise(_logical(_add)),
+    "bitwise_and": _bitwise(_logical(_node(Op.ADD))),
     "bitwise_or": _bitwise(_logical(_multiply)),
 }
 

@@ -20,8 +20,9 @@ class Attempt(NamedTuple):
 
     trace: Trace | None
     obstacle: str = ""
-    repeatable: bool = True  # the same point is not known to give different values
+    may_take_arrays: bool = True
     inverts: bool = False  # it applies ~ to a comparison, which needs NumPy's booleans
+    ambiguous: bool = False  # it adds two comparisons
 
 
 def record(call: Call, point: Sequence[float]) -> Attempt:
@@ -43,14 +44,17 @@ def record(call: Call, point: Sequence[float]) -> Attempt:
     finally:
         recording.open = False
     if recording.refusal:
-        return Attempt(None, recording.refusal, inverts=recording.inverts)
-    return Attempt(trace, inverts=recording.inverts)
+        return Attempt(None, recording.refusal, not recording.adds_conditions, recording.inverts)
+    return Attempt(trace, inverts=recording.inverts, ambiguous=recording.adds_conditions)
 
 
 def verified(call: Call, first: Attempt, points: FloatArray) -> Attempt:
     """Return the attempt if the function repeats it and agrees with it at ``points``."""
     if first.trace is None:
         return first
+    if first.ambiguous:
+        obstacle = "adds comparisons, which Python counts but NumPy does not"
+        return Attempt(None, obstacle, False, first.inverts)
     if record(call, points[0].tolist()).trace != first.trace:
         return Attempt(None, "changes from one call to the next", False, first.inverts)
     padded = points if points.shape[1] else np.zeros((len(points), 1))

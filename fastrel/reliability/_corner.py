@@ -42,19 +42,19 @@ def find_corner(
         point = normal = None
         if beyond:
             point = search.boundary(origin, f_origin, trial, f, _ON_SURFACE)
-        elif f == f:
+        elif f == f and anchor is not None:
             point = search.boundary(trial, f, anchor, f_anchor, _ON_SURFACE)
         nearer = point is not None and (best is None or point @ point < best @ best)
         if point is not None:
             if nearer and not 0.3 * depth < np.linalg.norm(anchor - point) < 2 * depth:
                 moved = _anchor(search, point, costly)
                 anchor, f_anchor, depth = (anchor, f_anchor, depth) if moved[0] is None else moved
+            assert anchor is not None
             normal = _normal(search, point, anchor, costly)
         if nearer:
             best, caution = point, max(caution / 2, 1.0)
         if best is None or (normal is None and (costly or not len(points))):
             return None
-        assert anchor is not None
         if point is not None and normal is not None:
             points, normals = np.vstack([points, point]), np.vstack([normals, normal])
         offsets = best - points
@@ -62,7 +62,8 @@ def find_corner(
         if not nearer and (normal is None or normal @ (best - trial) < 1.5 * slack[-1]):
             caution *= 3  # the new plane would not stop the same step from being taken again
         step, weights = _step(best, normals, slack, 1.0)
-        promise, active = np.linalg.norm(best) - np.linalg.norm(best + step), normals[weights > 0]
+        promise = float(np.linalg.norm(best) - np.linalg.norm(best + step))
+        active = normals[weights > 0]
         if promise <= gap or caution > 1e8:
             break
         if caution > 1:

@@ -81,7 +81,8 @@ def design(
     --------
     >>> import fastrel as fr
     >>> variables = {"capacity": 10.0, "load": fr.Normal(mean=20, std=5)}
-    >>> round(fr.design(fr.Problem("capacity - load", variables), "capacity", target_beta=3).value, 6)
+    >>> problem = fr.Problem("capacity - load", variables)
+    >>> round(fr.design(problem, "capacity", target_beta=3).value, 6)
     35.0
     """
     check_constant(check_problem(problem), constant)

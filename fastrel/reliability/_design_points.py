@@ -107,7 +107,9 @@ def _run_untraced(
         raise
     except ConvergenceError:
         return hunt.run("thorough", starts)
-    if found.notes or not (hunt.search.troubled or len(found.radii) > 1 or is_curved(found.factors[0])):
+    if found.notes or not (
+        hunt.search.troubled or len(found.radii) > 1 or is_curved(found.factors[0])
+    ):
         return found
     return hunt.run("thorough", found.points)
 

@@ -58,7 +58,9 @@ class Differences:
         g = self.values(u + distances[:, None] * direction)
         with np.errstate(all="ignore"):
             coarse, fine = abs(g[4] - g[0]) / 0.1, np.diff(g[:4]) / self.step
-            return bool(coarse > 0 and (not fine.any() or np.ptp(fine) > 0.002 * coarse))
+            return bool(
+                coarse > 0 and (not fine.any() or abs(np.diff(fine, 2)[0]) > 0.002 * coarse)
+            )
 
     def check_gradient(self, u: FloatArray) -> None:
         """Refuse a supplied gradient that is not g's: it would lead to a wrong point unnoticed."""

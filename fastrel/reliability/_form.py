@@ -152,7 +152,7 @@ def _component_starts(evaluator: Evaluator, step: float | None, budget: float) -
     """Each component's own design points: the system's gradient shows only one component."""
     starts: list[FloatArray] = []
     for component in evaluator.problem.components:
-        own = component.evaluator()
+        own = component.evaluator(evaluator.progress)
         try:
             search = None if component.system else False
             result = run_form(own, search=search, step=step, max_evaluations=budget)

@@ -119,7 +119,7 @@ def form_sweep(
             method="form_sweep",
             n_evaluations=sweep.n_evaluations,
             converged=not sweep.failures,
-            warnings=sweep.warnings(doubtful),
+            warnings=tuple(sweep.warnings(doubtful)),
         )
     )
 

@@ -8,8 +8,13 @@ import fastrel as fr
 from reference import load
 
 CASES = {case["name"]: case for case in load("reliability_problems")["problems"]}
+# These have the nearest point's beta instead of pf.
+MORE_CASES = {case["name"]: case for case in load("design_points")["problems"]}
+_ALL = CASES | MORE_CASES
 
-_NUMPY = {name: getattr(np, name) for name in "sqrt exp sin abs minimum maximum where".split()}
+_NUMPY = {
+    name: getattr(np, name) for name in ["sqrt", "exp", "sin", "abs", "minimum", "maximum", "where"]
+}
 _SCALAR = {name: getattr(math, name) for name in ("sqrt", "exp", "sin")} | {
     "minimum": min,
     "maximum": max,
@@ -20,21 +25,21 @@ _SCALAR = {name: getattr(math, name) for name in ("sqrt", "exp", "sin")} | {
 def variables(name):
     return {
         v["name"]: getattr(fr, v["distribution"].title())(mean=v["mean"], std=v["std"])
-        for v in CASES[name]["variables"]
+        for v in _ALL[name]["variables"]
     }
 
 
 def function(name, how="function"):
     """The limit state as Python: traceable, for arrays but not traceable, or for numbers only."""
-    names = [v["name"] for v in CASES[name]["variables"]]
+    names = [v["name"] for v in _ALL[name]["variables"]]
     convert = {"function": "{}", "array": "as_array({}, float)", "pointwise": "float({})"}[how]
     lines = [f"{n} = {convert.format(n)}" for n in names if how != "function"]
-    body = "; ".join([*lines, f"return {CASES[name]['g']}"])
+    body = "; ".join([*lines, f"return {_ALL[name]['g']}"])
     scope = {"as_array": np.asarray, **(_SCALAR if how == "pointwise" else _NUMPY)}
     exec(f"def g({', '.join(names)}): {body}", scope)
     return scope["g"]
 
 
 def build(name, how="formula"):
-    g = CASES[name]["g"] if how == "formula" else function(name, how)
+    g = _ALL[name]["g"] if how == "formula" else function(name, how)
     return fr.Problem(g, variables(name))
