@@ -21,11 +21,11 @@ from weights cimport WeightSums, add_weights, clear_weights, weight_totals
 cdef class Block:
     """One block's generator, memory and way of evaluating g.
 
-    ``source`` has a ``dimension``, a ``tape`` (or None), and maps points to values when called. With
-    a tape it is called only on points that gave NaN, to raise the error or to excuse it.
+    ``source`` has a ``dimension``, a ``tape`` (or None), and maps points to values when called.
+    With a tape it is called only on points that gave NaN, to raise the error or to excuse it.
     """
 
-    cdef Generator generator
+    cdef Generator* generator
     cdef const Program* program
     cdef double* work
     cdef object source, tape
@@ -39,7 +39,8 @@ cdef class Block:
         self.memory = []
         self.width, self.rows = self.dimension * LANES, (size + LANES - 1) // LANES
         self.chunk = self.rows
-        start_block(&self.generator, &key[0], number)
+        self.generator = <Generator*>scratch(self.memory, sizeof(Generator))
+        start_block(self.generator, &key[0], number)
         if self.tape is not None:
             self.program = program_of(self.tape)
             if self.program.n_inputs != self.dimension:
@@ -105,38 +106,62 @@ cdef class Block:
         return 0
 
     cdef void normals(self, double* u) noexcept nogil:
-        normal_rows(&self.generator, u, self.dimension)
+        normal_rows(self.generator, u, self.dimension)
 
 
-def count_failures(source, key, uint64_t number, Py_ssize_t size, Py_ssize_t n_uniform):
-    """Return how many of ``size`` samples fail. The last ``n_uniform`` inputs are uniform."""
-    cdef Block block = Block(source, key, number, size)
+cdef inline void draw_inputs(
+    Block block, Py_ssize_t row, Py_ssize_t n_uniform, double* spare, double* u
+) noexcept nogil:
     cdef Py_ssize_t n_normal = block.dimension - n_uniform, paired = n_normal // 2 * 2
-    cdef Py_ssize_t first = 0, row, i, used, hits = 0
+    normal_rows(block.generator, u, paired)
+    # Normal variates come in pairs, so two rows of samples share the odd one.
+    if paired < n_normal and row % 2 == 0:
+        normal_pair(block.generator, u + paired * LANES, spare)
+    elif paired < n_normal:
+        memcpy(u + paired * LANES, spare, LANES * sizeof(double))
+    uniform_rows(block.generator, u + n_normal * LANES, n_uniform)
+
+
+def count_failures(
+    source, key, uint64_t number, Py_ssize_t size, Py_ssize_t n_uniform, bint careful=False
+):
+    """Return how many of ``size`` samples fail. The last ``n_uniform`` inputs are uniform.
+
+    Unless ``careful``, a tape's NaNs are only counted, and a block with one is done again.
+    """
+    cdef Block block = Block(source, key, number, size)
+    cdef Py_ssize_t first = 0, row, i, used
+    cdef Py_ssize_t quick_rows = 0 if careful or block.program == NULL else size // LANES
     cdef double* u = block.doubles(block.chunk * block.width)
     cdef double* g = block.doubles(block.chunk * LANES)
     cdef double* spare = block.doubles(LANES)
-    cdef double* point
+    cdef double[LANES] hits
+    cdef const double* values
+    cdef double value, total = 0.0
     if not 0 <= n_uniform <= block.dimension:
         raise ValueError("there are not that many inputs")
     with nogil:
+        for i in range(LANES):
+            hits[i] = 0.0
         while first < block.rows:
             for row in range(block.chunk):
-                point = u + row * block.width
-                normal_rows(&block.generator, point, paired)
-                # Normal variates come in pairs, so two rows of samples share the odd one.
-                if paired < n_normal and (first + row) % 2 == 0:
-                    normal_pair(&block.generator, point + paired * LANES, spare)
-                elif paired < n_normal:
-                    memcpy(point + paired * LANES, spare, LANES * sizeof(double))
-                uniform_rows(&block.generator, point + n_normal * LANES, n_uniform)
-            used = size - first * LANES
-            block.evaluate(u, g, used, NULL)
-            for row in range(block.chunk):
+                draw_inputs(block, first + row, n_uniform, spare, u + row * block.width)
+            if first < quick_rows:
+                values = block.program.run(block.program, u, block.work)
                 for i in range(LANES):
-                    hits += (g[row * LANES + i] <= 0.0) & (row * LANES + i < used)
+                    value = values[i]
+                    hits[i] += 0.0 if value > 0.0 else 1.0 if value <= 0.0 else value
+            else:
+                used = min(size - first * LANES, block.chunk * LANES)
+                block.evaluate(u, g, used, NULL)
+                for i in range(used):
+                    total += g[i] <= 0.0
             first += block.chunk
-    return hits
+        for i in range(LANES):
+            total += hits[i]
+    if total != total:
+        return count_failures(source, key, number, size, n_uniform, True)
+    return <long long>total
 
 
 def draw(
@@ -173,7 +198,7 @@ def step(
     with nogil:
         while first < block.rows:
             for row in range(first, first + block.chunk):
-                propose(&block.generator, block.dimension, sigma, &u[row, 0, 0], &u_next[row, 0, 0])
+                propose(block.generator, block.dimension, sigma, &u[row, 0, 0], &u_next[row, 0, 0])
             block.evaluate(&u_next[first, 0, 0], &g_next[first, 0], size - first * LANES, NULL)
             for row in range(first, first + block.chunk):
                 moved += accept(

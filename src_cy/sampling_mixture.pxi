@@ -12,7 +12,9 @@ cdef struct Mixture:
     const double* across
 
 
-cdef Mixture mixture_of(Block block, const double[:, ::1] axes, const double[:, ::1] table) except *:
+cdef Mixture mixture_of(
+    Block block, const double[:, ::1] axes, const double[:, ::1] table
+) except *:
     if (
         axes.shape[0] < 1 or axes.shape[1] != block.dimension
         or table.shape[0] != 5 or table.shape[1] != axes.shape[0]
@@ -33,7 +35,7 @@ cdef void choose_axes(
     cdef Py_ssize_t i, j, k, d = block.dimension
     cdef const double* axes = mixture.axes
     cdef double first, second
-    uniform_rows(&block.generator, row, 1)
+    uniform_rows(block.generator, row, 1)
     for i in range(LANES):
         index[i] = 0
     for k in range(mixture.count - 1):

@@ -135,6 +135,8 @@ class Logbook:
             "interval": getattr(answer, "interval", (0.0, 1.0)),
             "n_evaluations": self._sampler.n_evaluations,
         }
+        if answer.pf == 1 and fields["cov"] < math.inf:  # no sample survived, which is no proof
+            fields["cov"] = (1 - fields["interval"][0]) / 3
         disagreement = None
         if check is not None and isinstance(answer, SampledResult):
             disagreement = _disagreement(answer, check)
@@ -145,8 +147,9 @@ class Logbook:
         else:
             verdict = "disagrees" if disagreement else "agrees"
             self.note(f"The estimate is from {words(answer)}; {words(check)} {verdict}.")
-        # The samplers' own advice is about max_samples, which analyze does not take.
-        warnings = [*(w for w in answer.warnings if "max_samples" not in w), *self.warnings]
+        # A method's own advice, to raise max_samples or to use analyze, does not apply here.
+        own = [w for w in answer.warnings if "max_samples" not in w]
+        warnings = [*(w.partition("; use ")[0] for w in own), *self.warnings]
         reached = answer.converged and fields["cov"] <= target_cov
         if answer.pf == 0 and not warnings:
             warnings.append(

@@ -189,5 +189,5 @@ class _Analysis:
                     if is_useful(second) and not exceeds(answer, check):
                         check = second
             except ConvergenceError:
-                self._book.note("Line sampling found no direction for a further check.")
+                self._book.note("Line sampling could not give a further check.")
         return self._book.conclude(answer, check, self._target)

@@ -35,7 +35,8 @@ def analyze_frugally(sampler: Sampler, target_cov: float) -> AnalysisResult:
 
     found = _regions(sampler, book, learnt)
     located = bool(found.regions.distances.any())
-    sampled = subset = None
+    sampled: SamplingResult | None = None
+    subset: SamplingResult | None = None
     if (located or sampler.remaining < _LEAST_SUBSET) and sampler.remaining >= _LEAST_SAMPLES:
         stream, allowed = sampler.stream.child(3), Budget(int(sampler.remaining), target_cov)
         sampled = book.add(run_importance_sampling(sampler, stream, allowed, found))

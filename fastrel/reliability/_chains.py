@@ -55,6 +55,13 @@ class Engine(Protocol):
         """Write each chain's next state within ``g <= threshold``; return how many moved."""
 
 
+def _aligned(*shape: int) -> FloatArray:
+    """Return an empty array that starts on a cache line, so that no vector straddles two."""
+    memory = np.empty(math.prod(shape) + 8)
+    first = -memory.ctypes.data % 64 // 8
+    return memory[first : first + math.prod(shape)].reshape(shape)
+
+
 class Population(NamedTuple):
     """``steps`` states of each of ``size`` chains; ``u`` and ``g`` have a leading step axis."""
 
@@ -65,7 +72,7 @@ class Population(NamedTuple):
     @classmethod
     def empty(cls, size: int, dimension: int, steps: int = 1) -> "Population":
         rows = -(-size // LANES)
-        return cls(size, np.empty((steps, rows, dimension, LANES)), np.empty((steps, rows, LANES)))
+        return cls(size, _aligned(steps, rows, dimension, LANES), _aligned(steps, rows, LANES))
 
     @property
     def values(self) -> FloatArray:

@@ -4,7 +4,7 @@ A uniform, exponential or extreme-value variable enters a tape as ``Phi(u)`` or 
 nothing else needs ``u``, ``Phi(u)`` can be drawn directly, at a tenth of the cost.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,11 +31,13 @@ class DirectDraws(NamedTuple):
 
 def direct_draws(tape: Tape) -> DirectDraws:
     """Rewrite ``tape``. One with correlated variables, which share their inputs, stays as it is."""
-    nodes, numbers, data, *rest = tape.__reduce__()[1]
+    definition: Any = tape.__reduce__()[1]
+    nodes, numbers, data, *rest = definition
     nodes, data = np.array(nodes), np.array(data)
     op, a, b, c = nodes.T
     inputs = np.flatnonzero(op == Op.INPUT)
-    columns, signs = np.arange(tape.n_inputs), []
+    columns = np.arange(tape.n_inputs)
+    signs: list[float] = []
     if len(inputs) != tape.n_inputs or (b[inputs] != 1).any():
         return DirectDraws(tape, columns, signs)
     operands = np.concatenate([a[op >= Op.AFFINE], b[op >= Op.ADD], c[op >= Op.WHERE]])

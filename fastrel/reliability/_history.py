@@ -10,6 +10,7 @@ from fastrel._results import Result
 from fastrel._tables import Table
 from fastrel.probability._estimate import Tally, binomial_interval, lognormal_interval
 from fastrel.probability._results import SampledResult
+from fastrel.reliability._subset_levels import Run, summarise_runs
 
 
 class History(Result):
@@ -47,6 +48,13 @@ class History(Result):
             pf = min(t.mean, 1.0)
             interval = lognormal_interval(pf, t.cov) if weighted else binomial_interval(t.hits, t.n)
             rows.append((start + round(each * t.n), pf, t.cov, *interval))
+        return cls.of_rows([*rows, history_row(fields)])
+
+    @classmethod
+    def of_runs(cls, runs: Sequence[Run], fields: dict[str, Any], margin: int = 0) -> "History":
+        """Pool more and more runs of subset simulation, and end on the result itself."""
+        counts = sorted({min(round(1.3**k), len(runs)) for k in range(80)})
+        rows = [history_row(summarise_runs(runs[:count], None, margin)) for count in counts[:-1]]
         return cls.of_rows([*rows, history_row(fields)])
 
     def _title(self) -> str:

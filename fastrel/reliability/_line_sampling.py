@@ -196,7 +196,7 @@ def run_line_sampling(
 
     size = sampler.block_size
     if sampler.traced:
-        size = max(4 * size // (len(nodes) + _TRIALS_PER_LINE), 256)
+        size = max(2 * size // (len(nodes) + _TRIALS_PER_LINE), 256)
     least = 32 if sampler.costly else 1024 if sampler.traced else 256
     tallies = sampler.accumulate(draw, budget, "line sampling", block_size=size, least=least)
     tally = tallies[-1]

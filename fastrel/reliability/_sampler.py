@@ -21,7 +21,7 @@ from fastrel.reliability._chains import LANES
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_BLOCK_NANOSECONDS = 1e6
+_BLOCK_NANOSECONDS = 3e6
 _BLOCK_COORDINATES = 2**21  # 16 MB of points, when a whole block goes to Python at once
 _COSTLY_BLOCK = 1024
 _WARM_UP_BLOCKS = 32
@@ -93,7 +93,7 @@ class Sampler:
         self.met_undefined = False
         if evaluator.tape is not None:
             self.nanoseconds = 1.3 * self.dimension + 0.4 * evaluator.tape.size + 1
-            size = min(_BLOCK_NANOSECONDS / self.nanoseconds, 2**17)
+            size = min(_BLOCK_NANOSECONDS / self.nanoseconds, 2**19)
         else:
             self.nanoseconds = 1e3 + 50 * self.dimension  # a guess that only sets default budgets
             size = _COSTLY_BLOCK if self.costly else evaluator.batch_size
@@ -106,7 +106,9 @@ class Sampler:
         return self._source(self._refuse if self.traced else self.evaluator)
 
     def _source(self, function: Callable[[FloatArray], FloatArray]) -> Source:
-        return Source(function, self.dimension, self.block_size // LANES, self.evaluator.tape)
+        # Threads share out one step of the chains, so they need smaller blocks.
+        rows = max(self.block_size // LANES // (8 if self.traced else 1), 1)
+        return Source(function, self.dimension, rows, self.evaluator.tape)
 
     def balance(self) -> None:
         """Bring a system's components to one scale, so that levels of g lead to all of them."""
@@ -190,7 +192,8 @@ class Sampler:
         early and its history has a beginning.
         """
         size = block_size or self.block_size
-        small = min(max(size // _WARM_UP_BLOCKS, least or (64 if self.costly else 512)), size)
+        least = least or (64 if self.costly else 512)
+        small = min(max(min(size // _WARM_UP_BLOCKS, 4096), least), size)
         if self.costly and budget.target_cov is None:
             small = size
         run = functools.partial(

@@ -175,7 +175,7 @@ class _Explorer:
     def _inflated_failures(self, spreads: tuple[float, ...], each: int) -> FloatArray:
         """Return failing points from at most ``each`` samples at each spread."""
         sampler, key = self._sampler, self._stream.child(1).key
-        size, wanted = max(min(sampler.block_size, each // 4), 1), max(self._chains // 4, 25)
+        size, wanted = max(min(sampler.block_size, each // 8), 1), max(self._chains // 4, 25)
         population = Population.empty(size, sampler.dimension)
         found = [np.empty((0, sampler.dimension))]
         for spread in spreads:

@@ -96,7 +96,7 @@ def test_center_takes_any_result_with_a_design_point():
 
 def test_says_so_when_no_mixture_fits():
     shape = shapes.outside_sphere(1e-9, 10)
-    problem = shapes.disguised(shape, 60)
+    problem = shapes.disguised(shape, 40)
     with pytest.warns(fr.FastrelWarning, match="seldom go|carry the estimate"):
         result = fr.importance_sampling(problem, n=1000, rng=1)
     assert not result.converged

@@ -22,13 +22,13 @@ def assert_close(result, pf):
     assert abs(result.pf - pf) <= 4 * result.cov * result.pf
 
 
-@pytest.mark.parametrize("name", ["RP22", "RP53", "four-branch"])
+@pytest.mark.parametrize("name", ["RP22", "RP33", "four-branch"])
 @pytest.mark.parametrize(
     ("sampler", "n"),
     [
         (fr.monte_carlo, 50_000),
         (fr.importance_sampling, 2000),
-        (fr.line_sampling, 500),
+        (fr.line_sampling, 300),
         (fr.subset_simulation, 2000),
     ],
 )

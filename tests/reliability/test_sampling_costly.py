@@ -89,7 +89,7 @@ def test_a_model_keeps_its_own_executor():
         fr.monte_carlo(Recorded("R-S").problem, executor=object())
 
 
-@pytest.mark.parametrize("name", ["RP14", "four-branch"])
+@pytest.mark.parametrize("name", ["RP22", "four-branch"])
 def test_analyze_checks_the_surrogate_on_the_true_model(name):
     model = Recorded(name)
     result = fr.analyze(model.problem, rng=1)
