@@ -208,6 +208,8 @@ def run_importance_sampling(
     sampler.settle(before, tally.n)
     # Where failure is common the density is the variables' own, and failures are simply counted.
     weighted = bool(density.distances.any() or (density.table[3:] != 1).any())
+    if tally.hits == tally.n and not density.distances.any():
+        weighted, tally = False, Tally.of_hits(tally.n, tally.n)
     fields = {**summarise(tally, budget, weighted=weighted), "n_evaluations": start + tally.n}
     unseen = reach.unseen(tally)
     if unseen > (tally.cov if budget.target_cov is None else max(tally.cov, budget.target_cov / 2)):

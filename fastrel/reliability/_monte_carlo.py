@@ -91,6 +91,9 @@ def run_monte_carlo(
         n_uniform = len(direct.signs)
         # Only the tape goes to an executor, so the user's function need not pickle.
         source = dataclasses.replace(source, function=_report_undefined, tape=direct.tape)
+    elif executor is not None:
+        # What workers learn of the path stays with them, so a few points are also tried here.
+        source(stream.child(0).normal((min(budget.samples, 64), sampler.dimension)))
     draw = functools.partial(_count_failures, source, stream.key, n_uniform)
     try:
         tallies = sampler.accumulate(draw, budget, "Monte Carlo", executor=executor)

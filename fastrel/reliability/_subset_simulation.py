@@ -14,7 +14,7 @@ from fastrel.limit_state._problem import Problem
 from fastrel.probability._estimate import Budget
 from fastrel.probability._streams import RngLike, Stream
 from fastrel.reliability._analysis_result import exceeds
-from fastrel.reliability._history import History, SamplingResult, history_row
+from fastrel.reliability._history import History, SamplingResult
 from fastrel.reliability._importance_sampling import run_importance_sampling
 from fastrel.reliability._sampler import Sampler
 from fastrel.reliability._subset_levels import SMALLEST_PF, Subsets, summarise_runs
@@ -179,13 +179,11 @@ def run_subset_simulation(
     fields = summarise_runs(runs, target_cov)
     sampler.settle(before, fields["n_evaluations"])
     fields["n_evaluations"] += spent
-    counts = sorted({min(round(1.3**k), len(runs)) for k in range(80)})
-    rows = [history_row(summarise_runs(runs[:count], None)) for count in counts[:-1]]
     levels = np.array(runs[0].levels, dtype=np.float64).reshape(-1, 5)
     kept = [run.failures for run in runs if run.failures is not None]
     return SubsetResult(
         method="subset_simulation",
-        history=History.of_rows([*rows, history_row(fields)]),
+        history=History.of_runs(runs, fields),
         thresholds=levels[:, 0],
         probabilities=levels[:, 1],
         acceptance=levels[:, 3],

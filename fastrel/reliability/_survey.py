@@ -62,6 +62,8 @@ def try_form(sampler: Sampler, most: float, start: FloatArray | None = None) -> 
     """Return FORM's result, or None: sampling can do without a design point."""
     if sampler.dimension > MAX_VARIABLES:
         return None
+    if sampler.costly:  # a search that has not ended by then is lost at a jump or in noise
+        most = min(most, 100 + 40 * sampler.dimension * max(len(sampler.problem.components), 1))
     try:
         return run_form(
             sampler.evaluator,

@@ -1,6 +1,7 @@
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
+import loky
 import numpy as np
 import pytest
 from reference import shapes
@@ -86,3 +87,10 @@ def test_correlated_uniform_variables():
     rho = 2 * np.sin(np.pi * 0.6 / 6)
     result = fr.monte_carlo(problem, n=10**6, rng=1)
     assert result.pf == pytest.approx(0.25 + np.arcsin(rho) / (2 * np.pi), rel=4 * result.cov)
+
+
+@pytest.mark.parametrize("how", ["array", "pointwise"])
+def test_an_untraced_function_on_other_processes(how):
+    with loky.ProcessPoolExecutor(1) as pool:
+        sent = fr.monte_carlo(build("R-S", how), n=2000, rng=1, executor=pool)
+    assert sent == fr.monte_carlo(build("R-S", how), n=2000, rng=1)

@@ -123,3 +123,8 @@ def test_analyze_checks_by_subset_simulation_in_many_variables():
     result = fr.analyze(fr.Problem(model, dict.fromkeys(names, UNIT)), max_evaluations=4000, rng=1)
     assert result.check.method == "subset_simulation"
     assert_close(result, ndtr(-3))
+
+
+def test_importance_sampling_of_a_model_that_always_fails():
+    result = fr.importance_sampling(fr.Problem(fr.Model(lambda x: -1.0), {"x": UNIT}), rng=1)
+    assert result.pf == 1 > result.interval[0] and result.n_evaluations < 300
