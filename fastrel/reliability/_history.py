@@ -52,13 +52,6 @@ class History(Result):
 
     @classmethod
     def of_runs(cls, runs: Sequence[Run], fields: dict[str, Any], margin: int = 0) -> "History":
-        """Pool more and more runs of subset simulation, and end on the result itself."""
-        counts = sorted({min(round(1.3**k), len(runs)) for k in range(80)})
-        rows = [history_row(summarise_runs(runs[:count], None, margin)) for count in counts[:-1]]
-        return cls.of_rows([*rows, history_row(fields)])
-
-    @classmethod
-    def of_runs(cls, runs: Sequence[Run], fields: dict[str, Any], margin: int = 0) -> "History":
         """Pool ever more runs of subset simulation, and end on the result itself."""
         counts = sorted({min(round(1.3**k), len(runs)) for k in range(80)})
         rows = [history_row(summarise_runs(runs[:count], None, margin)) for count in counts[:-1]]

@@ -91,6 +91,8 @@ def test_correlated_uniform_variables():
 
 @pytest.mark.parametrize("how", ["array", "pointwise"])
 def test_an_untraced_function_on_other_processes(how):
+    convert = {"array": lambda x: np.asarray(x, float), "pointwise": float}[how]
+    problem = fr.Problem(lambda x: 1 - convert(x), {"x": UNIT})
     with loky.ProcessPoolExecutor(1) as pool:
-        sent = fr.monte_carlo(build("R-S", how), n=2000, rng=1, executor=pool)
-    assert sent == fr.monte_carlo(build("R-S", how), n=2000, rng=1)
+        sent = fr.monte_carlo(problem, n=2000, rng=1, executor=pool)
+    assert sent.path == how and sent == fr.monte_carlo(problem, n=2000, rng=1)
