@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastrel._checks import FloatArray, count, flag, number
-from fastrel._errors import ConvergenceError, InputError
+from fastrel._errors import ConvergenceError, EvaluationError, InputError
 from fastrel._kernels import core
 from fastrel._results import Result, announce
 from fastrel._tables import Table
@@ -15,6 +15,7 @@ from fastrel.limit_state._batch import describe
 from fastrel.limit_state._evaluator import BudgetError, Evaluator
 from fastrel.limit_state._problem import Problem, check_problem
 from fastrel.probability._results import ProbabilityResult
+from fastrel.reliability._design_points import directions
 from fastrel.reliability._quadratic import (
     FARTHEST,
     QuadraticSurface,
@@ -30,7 +31,9 @@ _LONGEST_MOVE = 5.0  # standard deviations: the model is not sent where a far ex
 _LATER_DESIGNS = (1 / 15, 1 / 3)  # of the first; a smaller one would fit the model's own noise
 _STARTS = 4
 _RIVAL_SHARE = 0.2
+_OFF_THE_PLANE = 0.5  # standard deviations on its near side, where g should keep its sign
 _CURVED = 2.0
+_ADVICE = "check pf with analyze or subset_simulation"
 
 
 class SurfaceIteration(Result):
@@ -62,7 +65,8 @@ class ResponseSurfaceResult(ProbabilityResult):
     Attributes
     ----------
     design_point, alpha, importance : mapping
-        By variable: the design point, the direction with ``u* = -alpha * beta``, and its square.
+        By variable: the design point, the direction with ``u* = -alpha * beta``, and the share
+        of the uncertainty, as for `form`.
     g_at_design_point : float
         The true model's value there, which should be near zero.
     beta_error : float
@@ -70,6 +74,9 @@ class ResponseSurfaceResult(ProbabilityResult):
     surface : QuadraticSurface
         The last one fitted. It stands for g only near the design point.
     history : tuple of SurfaceIteration
+    n_probes : int
+        Points at which other ways of failing were looked for. With none, pf covers only the one
+        that was found, and may be far too low.
     """
 
     design_point: Mapping[str, float]
@@ -79,9 +86,15 @@ class ResponseSurfaceResult(ProbabilityResult):
     beta_error: float
     surface: QuadraticSurface
     history: tuple[SurfaceIteration, ...]
+    n_probes: int
 
     def _rows(self) -> list[tuple[str, Any]]:
-        return [*super()._rows(), ("true g at the design point", self.g_at_design_point)]
+        others = "NOT looked for, and pf leaves them out; search=True looks"
+        return [
+            *super()._rows(),
+            ("true g at the design point", self.g_at_design_point),
+            ("other ways of failing", f"{self.n_probes} probes" if self.n_probes else others),
+        ]
 
     def _tables(self) -> list[Table]:
         variables = [
@@ -102,6 +115,7 @@ def response_surface(
     problem: Problem,
     *,
     cross_terms: bool = False,
+    search: bool | None = None,
     spread: float = 3.0,
     tolerance: float = 1e-3,
     max_iterations: int = 30,
@@ -121,6 +135,10 @@ def response_surface(
     cross_terms : bool
         With them a design has ``(n + 1)(n + 2) / 2`` points, and without them ``2 n + 1``. They
         save iterations where variables interact strongly.
+    search : bool, optional
+        Whether to look for other ways of failing, with one last batch of up to ``2 n + 32``
+        points just beyond beta in all directions. By default only a traced g, which costs nothing
+        to evaluate, gets them.
     spread : float
         Half-width of the first design, in each variable's standard normal score. It is wide so
         as to see the tails. Later designs are from a third to a fifteenth of it.
@@ -152,7 +170,7 @@ def response_surface(
     >>> load = fr.Lognormal(median=1.0, log_std=0.2)
     >>> result = response_surface(fr.Problem("R - S", {"R": resistance, "S": load}))
     >>> round(result.beta, 3), result.n_evaluations
-    (3.1, 10)
+    (3.1, 22)
     """
     n = check_problem(problem).dimension
     most = MAX_VARIABLES_WITH_CROSS_TERMS if flag("cross_terms", cross_terms) else MAX_VARIABLES
@@ -161,8 +179,10 @@ def response_surface(
             f"a response surface {'with cross terms ' * cross_terms}takes up to {most} random "
             f"variables; got {n:,}. Use form or subset_simulation"
         )
-    search = _Search(
-        problem.evaluator(progress, max_evaluations),
+    evaluator = problem.evaluator(progress, max_evaluations)
+    probe = evaluator.tape is not None if search is None else flag("search", search)
+    fitting = _Fitting(
+        evaluator,
         cross_terms,
         number("spread", spread, at_least=1e-3, at_most=6),
         number("tolerance", tolerance, at_least=1e-8, at_most=0.5),
@@ -170,14 +190,39 @@ def response_surface(
     designs = count("max_iterations", max_iterations)
     try:
         for _ in range(designs):
-            if search.advance():
-                return announce(search.result(converged=True))
+            if fitting.advance():
+                return announce(fitting.result(converged=True, probe=probe))
     except BudgetError as error:
-        raise search.failure(str(error)) from None
-    raise search.failure(
+        raise fitting.failure(str(error)) from None
+    raise fitting.failure(
         f"beta has not settled after {designs} designs; try cross_terms=True, or a larger spread "
         "or tolerance if the model is noisy"
     )
+
+
+def _reach(beta: float) -> float:
+    """Return how far out another design point matters: Phi(-b) falls about as exp(-b^2 / 2)."""
+    return math.sqrt(beta**2 - 2 * math.log(_RIVAL_SHARE))
+
+
+def _probe(evaluator: Evaluator, alpha: FloatArray, beta: float) -> tuple[int, list[str]]:
+    """Look for a change of sign that the design point's tangent plane does not explain."""
+    points = _reach(beta) * directions(len(alpha), False)
+    clearance = (beta + points @ alpha) * math.copysign(1, beta)
+    points, clearance = (a[clearance > _OFF_THE_PLANE] for a in (points, clearance))
+    try:
+        g = evaluator(points, strict=False)
+    except (BudgetError, EvaluationError) as error:  # no reason to lose the answer
+        return 0, [f"other ways of failing were not looked for: {str(error).splitlines()[0]}"]
+    crossed = ~np.isnan(g) & ((g <= 0) == (beta >= 0))
+    doubts = []
+    if crossed.any():
+        where = describe(evaluator.problem.point(points[crossed][clearance[crossed].argmax()]))
+        doubts.append(
+            f"g also changes sign on the way to {where}, away from the design point, so pf may "
+            f"be far too {'low' if beta >= 0 else 'high'}; {_ADVICE}"
+        )
+    return int((~np.isnan(g)).sum()), doubts
 
 
 class _Damping:
@@ -206,7 +251,7 @@ class _Damping:
         return move
 
 
-class _Search:
+class _Fitting:
     def __init__(self, evaluator: Evaluator, cross_terms: bool, spread: float, tolerance: float):
         self._evaluator, self._problem = evaluator, evaluator.problem
         self._cross_terms, self._tolerance = cross_terms, tolerance
@@ -333,7 +378,7 @@ class _Search:
         partial = None if self._found is None else self.result(converged=False)
         return ConvergenceError(f"the response surface found no design point: {cause}", partial)
 
-    def result(self, *, converged: bool) -> ResponseSurfaceResult:
+    def result(self, *, converged: bool, probe: bool = False) -> ResponseSurfaceResult:
         assert self._found is not None
         u, slope, surface = self._found
         size = float(np.linalg.norm(slope))
@@ -341,7 +386,10 @@ class _Search:
         alpha = -u / beta if abs(beta) > 1e-3 else slope / size
         g = self._known.get(tuple(u.tolist()), math.nan)
         names = self._problem.names
+        n_probes, seen = _probe(self._evaluator, alpha, beta) if probe else (0, [])
         doubts = self._doubts(u, beta, surface) if converged else []
+        inverse = self._problem.space.inverse_cholesky
+        shares = (alpha if inverse is None else alpha @ inverse) ** 2
         return ResponseSurfaceResult(
             pf=core.ndtr(-beta),
             beta=beta,
@@ -350,30 +398,29 @@ class _Search:
             converged=converged,
             design_point=self._problem.point(u),
             alpha=dict(zip(names, alpha.tolist(), strict=True)),
-            importance=dict(zip(names, (alpha**2).tolist(), strict=True)),
+            importance=dict(zip(names, (shares / shares.sum()).tolist(), strict=True)),
             g_at_design_point=g,
             beta_error=g / size,
             surface=surface,
             history=tuple(self._history),
-            warnings=(*doubts, *self._evaluator.warnings()),
+            n_probes=n_probes,
+            warnings=(*seen, *doubts, *self._evaluator.warnings()),
         )
 
     def _doubts(self, u: FloatArray, beta: float, surface: QuadraticSurface) -> list[str]:
-        doubts, check = [], "check pf with importance_sampling or analyze"
+        doubts = []
         points, g = np.array(list(self._known)), np.array(list(self._known.values()))
         inside = np.linalg.norm(points, axis=1) < abs(beta) - 10 * self._tolerance
         if (inside & ((g <= 0) == (beta > 0))).any():
             doubts.append(
                 "g changes sign nearer to the medians than the design point that was found, so "
-                f"beta is wrong; {check}"
+                f"beta is wrong; {_ADVICE}"
             )
-        # Phi(-b) falls about as fast as exp(-b^2 / 2).
-        reach = beta**2 - 2 * math.log(_RIVAL_SHARE)
         if any(
-            z @ z < reach and z @ u < 0.5 * math.sqrt((z @ z) * (u @ u))
+            z @ z < _reach(beta) ** 2 and z @ u < 0.5 * math.sqrt((z @ z) * (u @ u))
             for z in self._first_zeros[1:]
         ):
-            doubts.append(f"the first design points to another way of failing as well; {check}")
+            doubts.append(f"the first design points to another way of failing as well; {_ADVICE}")
         if self._problem.system is not None:
             doubts.append(
                 "one surface follows only one mode of a system; use system_form or analyze"
@@ -382,6 +429,6 @@ class _Search:
         if not 1 / _CURVED < factor < _CURVED:
             doubts.append(
                 "the surface is strongly curved at the design point, and the first-order "
-                f"probability may be out by a factor of {max(factor, 1 / factor):.2g}; {check}"
+                f"probability may be out by a factor of {max(factor, 1 / factor):.2g}; {_ADVICE}"
             )
         return doubts

@@ -128,14 +128,56 @@ def test_output_rounded_to_three_decimals():
 
 
 def test_a_product_that_is_flat_along_both_axes():
-    result = fr.response_surface(fr.Problem("3 - x * y", STANDARD))
+    result = fr.response_surface(fr.Problem("3 - x * y", STANDARD), search=False)
     assert result.beta == approx(6**0.5, abs=1e-3)
 
 
 def test_a_second_way_of_failing_is_reported():
+    problem = fr.Problem("9 - x**2 - 0.1 * x + 0 * y", STANDARD)
     with pytest.warns(fr.FastrelWarning, match="another way of failing"):
-        result = fr.response_surface(fr.Problem("9 - x**2 - 0.1 * x + 0 * y", STANDARD))
+        result = fr.response_surface(problem, search=False)
     assert result.beta == approx(math.sqrt(9.0025) - 0.05, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["RP28", "RP33", "RP35", "RP75", "RP110", "four-branch"])
+def test_other_design_points_are_found_or_said_to_be_unchecked(name):
+    with pytest.warns(fr.FastrelWarning, match="also changes sign.*far too low"):
+        fr.response_surface(build(name))
+    model = Recorded(build(name))
+    problem = fr.Problem(model, model.problem.variables)
+    unchecked = fr.response_surface(problem)
+    assert unchecked.n_probes == 0
+    assert "NOT looked for" in repr(unchecked)
+    with pytest.warns(fr.FastrelWarning, match="also changes sign"):
+        result = fr.response_surface(problem, search=True)
+    assert len(model.batches[-1]) == result.n_probes
+    assert result.n_evaluations == unchecked.n_evaluations + result.n_probes
+
+
+@pytest.mark.parametrize("beta", [-3, -0.2, 0, 0.2, 3])
+def test_probes_raise_no_doubt_about_a_plane(beta):
+    result = fr.response_surface(fr.Problem(f"{beta} + 0.6 * x - 0.8 * y", STANDARD))
+    assert result.beta == approx(beta, abs=1e-6)
+    assert result.n_probes > 0
+
+
+def test_probes_that_cannot_be_run_do_not_lose_the_answer():
+    def margin(x, y):
+        if x < -3.2:
+            raise RuntimeError("the mesh is distorted")
+        return 3 - x + 0 * y
+
+    for options in ({}, {"max_evaluations": 12}):
+        with pytest.warns(fr.FastrelWarning, match="were not looked for"):
+            result = fr.response_surface(fr.Problem(margin, STANDARD), search=True, **options)
+        assert (result.beta, result.n_probes) == (approx(3), 0)
+
+
+def test_importance_does_not_depend_on_the_order_of_correlated_variables():
+    for names in ("xy", "yx"):
+        variables = {name: STANDARD[name] for name in names}
+        problem = fr.Problem("9 - x - 2 * y", variables, correlation={("x", "y"): 0.7})
+        assert dict(fr.response_surface(problem).importance) == approx({"x": 0.2, "y": 0.8})
 
 
 @pytest.mark.parametrize("g", ["1 + x**2 + y**2", "1 + 0 * x * y", "exp(x) + exp(y) + 1"])
