@@ -88,8 +88,6 @@ def deflected_shape(
     """
     if isinstance(result, VariabilityResult):
         nominal, mean, std = result.nominal, result.mean, result.std
-        if np.isnan(std.displacements).any():  # second order on a large frame
-            std = result._first_order_std or std
     elif isinstance(result, FrameResponse) and result.statistic == "value":
         nominal, mean, std = result, result, None
     else:

@@ -41,6 +41,7 @@ class FrameResponse(Result):
     _table: FloatArray
     _chosen: Mapping[Response, float]
     _on_demand: Callable[[Response], float] | None = None
+    _estimated: bool = False  # then a response that is asked for by name is computed anew
 
     __iter__ = None  # __getitem__ takes responses, not positions
 
@@ -50,7 +51,7 @@ class FrameResponse(Result):
         if response in self._chosen:
             return self._chosen[response]
         entry = response._entry(mesh)
-        if entry is not None and not np.isnan(self._table[entry]):
+        if entry is not None and not (self._estimated or np.isnan(self._table[entry])):
             return float(self._table[entry])
         if isinstance(response, Stress):
             if np.isnan(self._table[-1]):

@@ -4,7 +4,8 @@ The factors on the properties are 1 + L z with standard normal z. A response is 
 r0 + g'z + z'Hz / 2, whose mean is r0 + tr(H) / 2 and whose variance is g'g + tr(HH) / 2.
 g and tr(H) come for all responses at once, from one solution per column of L. H itself takes one
 adjoint solution and one matrix product per response, and no second derivative of the
-displacements is ever formed.
+displacements is ever formed. Where that is too slow for every response, tr(HH) is also the mean of
+(v'Hw)^2 over random signs v and w, and one pair gives v'Hw for all responses from three solutions.
 """
 
 import functools
@@ -16,12 +17,14 @@ from scipy import sparse
 
 from fastrel._checks import FloatArray
 from fastrel._errors import InputError
+from fastrel.probability._streams import Stream
 from fastrel.sfem._field import FieldOnMesh, RandomField
 from fastrel.sfem._frame import Frame
 from fastrel.sfem._outputs import Outputs
 from fastrel.sfem._responses import Response
 from fastrel.sfem._solver import Inputs
 
+PROBES = 512
 _COLUMNS = 128
 _MAX_STORED = 200_000_000  # numbers: 1.6 GB
 _ALL_RESPONSES_MULTIPLICATIONS = 1e10  # about a second
@@ -61,17 +64,18 @@ class Expansion:
 
     def first_order(self, rows: sparse.csr_array) -> tuple[FloatArray, FloatArray]:
         """Return g'g and tr(H) / 2 for each response."""
-        on_displacements, on_forces = self._split(rows)
         variance, coupling = np.zeros(rows.shape[0]), np.zeros((len(self._forces), 1))
         for columns in self._columns():
             factors = self._factors @ columns
-            extra = self._forces[:, None] * factors
-            displacements, relief = self._relax(extra)
-            slopes = on_displacements @ displacements + on_forces @ (extra + relief)
+            slopes, relief = self._change(rows, self._forces[:, None] * factors)
             variance += np.einsum("ij,ij->i", slopes, slopes)
             coupling[:, 0] += np.einsum("ij,ij->i", factors, relief)
-        displacements, relief = self._relax(coupling)
-        return variance, (on_displacements @ displacements + on_forces @ (coupling + relief))[:, 0]
+        return variance, self._change(rows, coupling)[0][:, 0]
+
+    def _change(self, rows: sparse.csr_array, extra: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the responses' change with extra mode forces, and the forces that balance them."""
+        displacements, relief = self._relax(extra)
+        return rows @ np.vstack([0 * extra[:1], displacements, extra + relief]), relief
 
     def _split(self, rows: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
         end = 1 + self._modes.shape[1]
@@ -97,8 +101,8 @@ class Expansion:
             reliefs[:, part] = self._relax(self._forces[:, None] * (self._factors @ columns))[1]
         return factor, reliefs
 
-    def second_order(self, rows: sparse.csr_array) -> FloatArray:
-        """Return tr(HH) / 2 for each response."""
+    def variance(self, rows: sparse.csr_array) -> FloatArray:
+        """Return g'g + tr(HH) / 2 for each response."""
         factor, reliefs = self._slopes
         values, by_value = self._inputs.values, sparse.csr_array(self._factors.T)
         weighted = by_value.copy()
@@ -118,24 +122,56 @@ class Expansion:
                     inner += sparse.csr_array(cross, shape=(values, values)) @ factor
                 half = factor.T @ inner
                 hessian = half + half.T
-                result.append(0.5 * np.vdot(hessian, hessian))
+                slope = (weighted @ self._forces) @ factor
+                result.append(slope @ slope + 0.5 * np.vdot(hessian, hessian))
         return np.array(result)
+
+    def probed_second_order(self, rows: sparse.csr_array) -> tuple[FloatArray, FloatArray]:
+        """Return an estimate of tr(HH) / 2 for each response, and its standard error."""
+        forces, (first, second) = self._forces[:, None], self._pairs.T
+        both = forces * self._pairs.all(axis=1, keepdims=True)
+        signs = np.sign(Stream(0).normal((2 * PROBES, self.rank)))
+        total, squares = np.zeros(rows.shape[0]), np.zeros(rows.shape[0])
+        for part in np.array_split(signs, 2 * PROBES // 64):
+            v, w = np.hsplit(self._field_values(part.T), 2)
+            extra = both * (v[first] * w[second] + w[first] * v[second])
+            for one, other in ((v, w), (w, v)):
+                extra += (self._factors @ one) * self._relax(forces * (self._factors @ other))[1]
+            terms = self._change(rows, extra)[0] ** 2 / 2
+            total += terms.sum(axis=1)
+            squares += (terms**2).sum(axis=1)
+        mean = total / PROBES
+        return mean, np.sqrt(np.maximum(squares / PROBES - mean**2, 0) / (PROBES - 1))
+
+    def _field_values(self, z: FloatArray) -> FloatArray:
+        """Return L z."""
+        values, used = np.zeros((self._inputs.values, z.shape[1])), 0
+        for row, field in zip(self._inputs.first_rows, self._inputs.fields, strict=True):
+            size, rank = field.factor.shape
+            values[row : row + size] = field.factor @ z[used : used + rank]
+            used += rank
+        return values
 
 
 @dataclass(frozen=True)
 class StdOnDemand:
-    """Gives the standard deviation of a response that was not computed with the rest."""
+    """Gives the standard deviation of a response that was left out, or only estimated."""
 
     frame: Frame
     fields: tuple[RandomField, ...]
     order: int
 
+    @functools.cached_property
+    def _expansion(self) -> Expansion:
+        return Expansion(self.frame, self.fields)
+
+    def __reduce__(self) -> tuple[type, tuple[Frame, tuple[RandomField, ...], int]]:
+        return StdOnDemand, (self.frame, self.fields, self.order)
+
     def __call__(self, response: Response) -> float:
         rows = Outputs(
             self.frame._mesh, [(0, self.frame._loading)], 1, [response], table=False
         ).linear
-        expansion = Expansion(self.frame, self.fields)
-        variance = expansion.first_order(rows)[0]
-        if self.order == 2:
-            variance += expansion.second_order(rows)
-        return float(np.sqrt(variance[0]))
+        if self.order == 1:
+            return float(np.sqrt(self._expansion.first_order(rows)[0][0]))
+        return float(np.sqrt(self._expansion.variance(rows)[0]))

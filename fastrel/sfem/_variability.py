@@ -1,5 +1,6 @@
 """The scatter of a frame's responses under random fields."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -76,7 +77,8 @@ def variability(
     responses : Response or list of them, optional
         Those to summarise, follow for convergence and keep. The default is the largest nominal
         translation and end moment, and when sampling the largest stress. On a large frame, the
-        second-order deviation of any other response is computed when it is asked for.
+        second-order deviation of any other response is exact when it is asked for by name, and
+        an estimate, with its ``std_error``, in the arrays.
     n : int, optional
         Number of samples; 10,000 by default. Perturbation draws none, and ignores it and ``rng``.
     target_cov : float, optional
@@ -292,13 +294,18 @@ def _perturb(
     expansion, rows = Expansion(frame, fields), outputs.linear
     mean = rows @ expansion.nominal
     variance, shift = expansion.first_order(rows)
-    first_order_std = _statistic(frame, "std", outputs, chosen, np.sqrt(variance))
+    std_error = None
     if order == 2:
         mean += shift
-        wanted = np.arange(len(mean)) if expansion.affords_all(len(mean)) else outputs.chosen
-        extra = np.full(len(mean), np.nan)
-        extra[wanted] = expansion.second_order(rows[wanted])
-        variance += extra
+        if expansion.affords_all(len(mean)):
+            variance = expansion.variance(rows)
+        else:
+            extra, error = expansion.probed_second_order(rows)
+            variance += extra
+            variance[outputs.chosen] = expansion.variance(rows[outputs.chosen])
+            error[outputs.chosen] = 0.0
+            error /= 2 * np.sqrt(np.maximum(variance, 1e-300))
+            std_error = _statistic(frame, "std_error", outputs, chosen, error)
     doubts = []
     if (cov := max(field.cov for field in fields)) > _PERTURBATION_COV:
         doubts.append(
@@ -306,10 +313,11 @@ def _perturb(
             'out; check it with method="monte_carlo"'
         )
     on_demand = StdOnDemand(frame, fields, order)
+    std = _statistic(frame, "std", outputs, chosen, np.sqrt(variance), on_demand)
     return {
         "mean": _statistic(frame, "mean", outputs, chosen, mean),
-        "std": _statistic(frame, "std", outputs, chosen, np.sqrt(variance), on_demand),
-        "_first_order_std": first_order_std,
+        "std": dataclasses.replace(std, _estimated=std_error is not None),
+        "std_error": std_error,
         "order": order,
         "n_variables": expansion.rank,
         "warnings": [*doubts, *(doubt for field in fields for doubt in field._doubts())],

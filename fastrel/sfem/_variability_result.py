@@ -44,7 +44,8 @@ class VariabilityResult(Result):
     mean, std, nominal : FrameResponse
         Means, standard deviations, and the solution at nominal properties.
     mean_error, std_error : FrameResponse or None
-        Standard errors of the first two, when sampled.
+        Standard errors of the first two, when sampled. Second order on a large frame gives
+        ``std_error`` too, for the estimates in the arrays of ``std``.
     responses : tuple of Response
         The chosen ones.
     history : mapping or None
@@ -82,7 +83,6 @@ class VariabilityResult(Result):
     std_error: FrameResponse | None = None
     history: Mapping[Response, RunningStatistics] | None = None
     samples: Mapping[Response, FloatArray] | None = None
-    _first_order_std: FrameResponse | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as valid JSON data, with responses named in words."""
@@ -99,6 +99,7 @@ class VariabilityResult(Result):
             ("terms per sample", self.n_terms),
             ("solved directly", self.n_direct or None if self.method == "neumann" else None),
             ("seed", None if self.seed is None else str(self.seed)),
+            ("other deviations", "estimated; see std_error" if self.std._estimated else None),
             ("converged", None if self.converged else False),
         ]
         return [(label, value) for label, value in rows if value is not None]
@@ -109,7 +110,7 @@ class VariabilityResult(Result):
             ("mean", self.mean),
             ("+-", self.mean_error),
             ("std", self.std),
-            ("+-", self.std_error),
+            ("+-", self.std_error if self.n_samples else None),
         ]
         known = [(label, values) for label, values in columns if values is not None]
         rows = [

@@ -200,15 +200,22 @@ def test_lognormal_perturbation_uses_the_covariance_of_the_factors():
     assert result.std.displacement(2, "x") == approx(4 / 2000 * variance**0.5)
 
 
-def test_second_order_on_demand_equals_all_at_once(monkeypatch):
-    frame, field = grid_frame(2, 24), sfem.RandomField(cov=0.1, length=2)
+def test_second_order_of_a_large_frame_agrees_with_all_at_once(monkeypatch):
+    frame = grid_frame(2, 12)
+    field = [sfem.RandomField(cov=0.1, length=2), sfem.RandomField(cov=0.2, length=9, on="I")]
     whole = sfem.variability(frame, field, method="perturbation", order=2)
     monkeypatch.setattr(_perturbation, "_ALL_RESPONSES_MULTIPLICATIONS", 0)
     monkeypatch.setattr(_perturbation, "_COLUMNS", 50)
     partial = sfem.variability(frame, field, method="perturbation", order=2)
     partial = pickle.loads(pickle.dumps(partial))
-    assert np.isfinite(whole.std.end_forces).all()
-    assert np.isfinite(partial.std.end_forces).sum() == 1
+    assert whole.std_error is None
+    assert "estimated" in repr(partial)
+    for name in ("displacements", "end_forces", "reactions"):
+        exact, estimate, error = (
+            getattr(part, name) for part in (whole.std, partial.std, partial.std_error)
+        )
+        assert (np.abs(estimate - exact) <= 5 * error + 1e-9 * exact.max()).all()
+        assert np.median(error[exact > 0] / exact[exact > 0]) < 0.005
     assert_allclose(partial.mean.end_forces, whole.mean.end_forces, atol=1e-3)
     for response in (*whole.responses, sfem.EndForce("B1.5", "j", "shear")):
         assert partial.std[response] == approx(whole.std[response], rel=1e-9)
