@@ -172,9 +172,7 @@ def _wrapped(source: Source, grid: Grid, stated: Statements, wants_channel: bool
         if paired and _rises(values[0::2], stated):
             dt = _step(source, values[0::2], _Name(), stated, grid, per_row=width // 2)
             values = values[1::2]
-        elif _has_times(rows, stated) or (
-            not grid.ragged and _is_side_by_side(rows, wants_channel)
-        ):
+        elif _has_times(rows, stated) or _is_side_by_side(source, grid, wants_channel):
             return None
     if grid.ragged and stated.count is None:
         line, length = grid.ragged
@@ -191,21 +189,42 @@ def _has_times(rows: FloatArray, stated: Statements) -> bool:
     return first or (len(rows) > 8 and _rises(rows[:, -1], stated))
 
 
-def _is_side_by_side(rows: FloatArray, wants_channel: bool) -> bool:
-    """Tell components in columns from one wrapped series, by the direction that is smooth.
+def _is_side_by_side(source: Source, grid: Grid, wants_channel: bool) -> bool:
+    """Tell components in columns from one wrapped series, or say that the values do not show."""
+    rows = grid.rows
+    if len(rows) < 2 or (grid.ragged and grid.ragged[0] != grid.end):
+        return False  # a ragged line in the middle is refused either way
+    smooth = _smooth_direction(rows)
+    remedy = f"put '# NPTS = {len(grid.values)}' above them"
+    if grid.ragged and smooth == "down":
+        raise source.error(
+            f"the lines seem to hold {grid.width} channels, but this one holds {grid.ragged[1]} "
+            f"value(s), as in a truncated file; if they wrap one series, {remedy}",
+            grid.ragged[0],
+        )
+    if grid.ragged or smooth:
+        return smooth == "down"
+    # A few columns are often components, so the user is asked. More seldom are.
+    if grid.width <= 3 or wants_channel:
+        return True
+    source.warn(
+        f"the {grid.width} values on each line were read as one series, but could be "
+        f"{grid.width} channels; if they are, pass channel= (--channel), and if not, {remedy}"
+    )
+    return False
 
-    Where neither is, a few columns are taken as components, so that the user is asked.
-    """
-    if len(rows) >= 16:
-        along = _mean_square(rows[:, 1:] - rows[:, :-1])
-        down = _mean_square(rows[1:] - rows[:-1])
-        if down < 0.5 * along:
-            return True
-        if along < 0.6 * down:
-            # Similar components are smooth along a line too, but jump from its end to the next.
-            seam = _mean_square(rows[1:, 0] - rows[:-1, -1])
-            return seam > 2.5 * along and seam > 0.8 * down
-    return len(rows) > 1 and (rows.shape[1] <= 3 or wants_channel)
+
+def _smooth_direction(rows: FloatArray) -> str | None:
+    """Return "down" the columns or "along" the lines, if the values plainly run one way."""
+    along = _mean_square(rows[:, 1:] - rows[:, :-1])
+    down = _mean_square(rows[1:] - rows[:-1])
+    # Similar components are smooth along a line too, but jump from its end to the next.
+    seam = _mean_square(rows[1:, 0] - rows[:-1, -1])
+    if len(rows) < 16:  # so few lines can look smooth by chance
+        return "along" if rows.shape[1] > 3 and max(along, seam) < 0.3 * down else None
+    if down < 0.5 * along or (along < 0.6 * down and seam > max(2.5 * along, 0.8 * down)):
+        return "down"
+    return "along" if along < 0.6 * down and seam < 0.75 * down else None
 
 
 def _mean_square(steps: FloatArray) -> float:

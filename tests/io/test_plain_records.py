@@ -1,4 +1,5 @@
 import contextlib
+import warnings
 
 import numpy as np
 import pytest
@@ -143,6 +144,19 @@ def test_a_count_settles_that_rough_values_are_wrapped(read):
     np.testing.assert_array_equal(record.acceleration, values)
 
 
+@pytest.mark.parametrize("shared", [0, 1])
+@pytest.mark.parametrize("shape", [(200, 4), (200, 6), (10, 8)])
+def test_rough_columns_are_not_read_as_one_series_silently(read, shape, shared):
+    rng = np.random.default_rng(2)
+    values = rng.normal(size=shape) + shared * rng.normal(size=(shape[0], 1))
+    text = wrapped(values.ravel(), " %.17e", shape[1])
+    with pytest.warns(FastrelWarning, match=f"could be {shape[1]} channels.*NPTS = {values.size}"):
+        series = read(text, dt=0.02, units="m/s2")
+    np.testing.assert_array_equal(series.acceleration, values.ravel())
+    column = read(text, dt=0.02, units="m/s2", channel=2)
+    np.testing.assert_array_equal(column.acceleration, values[:, 1])
+
+
 def test_a_column_by_name(read):
     check(read("t,NS (gal),E-W (g)\n" + rows("{:.2f},{},{}", TIMES, OTHER, MOTION), channel="ew"))
 
@@ -198,6 +212,7 @@ def with_line(text, number, line):
         (with_line(COLUMN, 30, "0,25"), "line 30: .*decimal point"),
         (with_line(COLUMN, 30, "# channel 2"), "line 30: a second series"),
         (with_line(wrapped(MOTION, " %s", 6), 4, "1 2 3 4 5"), "line 4: the line holds 5"),
+        (rows("{} {} 0", OTHER, MOTION) + "0.1\n", "line 61: .*3 channels.*truncated"),
         ("60\n" + COLUMN, "line 1: 60 looks like the number of points"),
         ("60 0.02\n" + rows("{:.2f} {}"), "line 1: 60 looks like the number of points"),
         ("# 61 points\n" + COLUMN, "truncated: it holds 60 values, but its header says 61"),
@@ -248,7 +263,9 @@ def test_written_columns_read_back_equal(read, values, delimiter, style, comma, 
 )
 def test_wrapped_noise_reads_back_equal(read, seed, count, per_line):
     values = np.random.default_rng(seed).normal(size=count)
-    record = read(wrapped(values, " %.17e", per_line), dt=0.01, units="m/s2")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*read as one series, but could be")
+        record = read(wrapped(values, " %.17e", per_line), dt=0.01, units="m/s2")
     np.testing.assert_array_equal(record.acceleration, values)
 
 
