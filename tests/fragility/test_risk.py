@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from reference import load
 from scipy import integrate, stats
+from scipy.interpolate import CubicSpline
 
 import fastrel as fr
 from fastrel import fragility as fg
@@ -65,7 +66,23 @@ def test_cloud_with_collapses_is_integrated_as_it_is():
     )
 
 
-def test_dahals_rates_leave_out_the_strongest_motions():
+@pytest.mark.filterwarnings("ignore:.*of the annual rate.*is left out")
+def test_dahals_rates_follow_from_their_own_hazard_curve():
+    # They draw a cubic spline through the table, continue it from 0.01 to 6 g, and count its
+    # small rise near 2.4 g as a fall. Their sum over 499 steps is itself good to about 1e-4.
+    data = load("fragility")["dahal_2022_wood_frame"]
+    levels = np.linspace(0.01, 6, 500)
+    spline = CubicSpline(data["im"], 1 / np.array(data["return_period_years"]))(levels)
+    rates = spline[0] - np.cumsum(np.abs(np.diff(spline, prepend=spline[0])))
+    for building in data["buildings"].values():
+        published = building["published"]
+        curve = fg.FragilityCurve(median=published["theta"], dispersion=published["beta"])
+        assert fg.annual_rate(curve, (levels, rates), extrapolate=False) == pytest.approx(
+            published["mean_annual_collapse_frequency"], rel=2e-4
+        )
+
+
+def test_motions_beyond_the_table_are_counted_or_reported():
     data = load("fragility")["dahal_2022_wood_frame"]
     published = data["buildings"]["B2-Retrofit"]["published"]
     curve = fg.FragilityCurve(median=published["theta"], dispersion=published["beta"])
