@@ -121,10 +121,10 @@ def test_subset_simulation(table, name):
 @pytest.mark.parametrize(
     ("sampler", "options"),
     [
-        (fr.monte_carlo, {"n": 3 * 10**7}),
-        (fr.importance_sampling, {"n": 3 * 10**7}),
+        (fr.monte_carlo, {"n": 2 * 10**7}),
+        (fr.importance_sampling, {"n": 2 * 10**7}),
         (fr.line_sampling, {"n": 300_000}),
-        (fr.subset_simulation, {"target_cov": 0.003}),
+        (fr.subset_simulation, {"target_cov": 0.004}),
     ],
 )
 def test_two_threads(table, sampler, options):
