@@ -1,5 +1,6 @@
 """Costly models: two workers against one, reopening a journal, and the driver's memory."""
 
+import functools
 import itertools
 import time
 
@@ -31,14 +32,20 @@ def test_two_workers(table, tmp_path):
     journals = (fill(tmp_path / f"{k}.sqlite", 1, 3600.0) for k in itertools.count())
     results = []
 
-    def run(**options):
-        with fr.Model(margin, **options) as model:
-            results.append(fr.monte_carlo(fr.Problem(model, VARIABLES), n=300, rng=1))
+    def run(model):
+        results.append(fr.monte_carlo(fr.Problem(model, VARIABLES), n=300, rng=1))
 
-    ours, serial = table.times(lambda: run(workers=2, journal=next(journals)), run, rounds=1)
-    assert results[0] == results[1]
-    job = "300 runs of 50 ms on two workers, with their start and a journal"
-    table.ratio(job, "one process, no journal", ours, serial, target=1.8)
+    with (
+        fr.Model(margin, workers=2, journal=next(journals)) as cold,
+        fr.Model(margin, workers=2, journal=next(journals)) as warm,
+    ):
+        fr.Problem(warm, VARIABLES).evaluate(R=[0.5, 1.5], S=1)
+        calls = (functools.partial(run, model) for model in (warm, cold, fr.Model(margin)))
+        *ours, serial = table.times(*calls, rounds=1)
+    assert results[0] == results[1] == results[2]
+    for seconds, state in zip(ours, ("already started", "their start included"), strict=True):
+        job = f"300 journalled runs of 50 ms on two workers, {state}"
+        table.ratio(job, "one process, no journal", seconds, serial, target=1.8)
 
 
 def test_reopening_a_journal(table, tmp_path):

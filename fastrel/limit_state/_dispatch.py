@@ -93,6 +93,7 @@ def run_model(job: _Job | _SentJob) -> Outcome:
 
 @functools.cache
 def _helpers(owner: int) -> Processes:
+    """Return the processes for runs that an executor's worker, by its id, makes apart."""
     processes = Processes()
     # A multiprocessing worker waits for its children before it exits.
     multiprocessing.util.Finalize(None, processes.close, exitpriority=30)

@@ -66,7 +66,8 @@ class Model(BatchLimitState):
     Notes
     -----
     Worker processes start with the first run and are kept for the next analysis. They end after
-    an idle minute, on `close`, at the end of a ``with`` block, on Ctrl-C and with this process.
+    an idle minute, on `close`, at the end of a ``with`` block, on Ctrl-C during a run, and with
+    this process.
 
     Examples
     --------

@@ -85,6 +85,7 @@ class _Worker:
 
         self.folder = os.getcwd()
         self.stopped = False
+        self._ready_for: Packed | None = None  # the function of the batch that it is working on
         far_end, self._lifeline = multiprocessing.Pipe(duplex=False)
         self._pool = loky.ProcessPoolExecutor(
             1, timeout=_IDLE_SECONDS, initializer=_tie_to_owner, initargs=(far_end,)
@@ -105,18 +106,22 @@ class _Worker:
                 this.daemon = daemon
         return future.result(timeout)
 
+    def _prepare(self, packed: Packed) -> None:
+        try:
+            if not self._ask(_has, packed.digest):
+                self._ask(_receive, packed)
+        except BrokenExecutor as error:
+            self.stop()
+            raise CannotLoad(
+                f"a worker process died while loading the model's function{_how(error)}"
+            ) from error
+
     def run(self, packed: Packed, point: Mapping[str, float], time_limit: float | None) -> Outcome:
         outcome = None
         while outcome is None:
-            try:
-                # Asked apart from the run, so that starting up is not held against its time.
-                if not self._ask(_has, packed.digest):
-                    self._ask(_receive, packed)
-            except BrokenExecutor as error:
-                self.stop()
-                raise CannotLoad(
-                    f"a worker process died while loading the model's function{_how(error)}"
-                ) from error
+            # Done apart from the run, so that starting up is not held against its time.
+            if packed is not self._ready_for or time_limit is not None:
+                self._prepare(packed)
             start = time.perf_counter()
             try:
                 outcome = self._ask(_run, packed.digest, point, timeout=time_limit)
@@ -128,6 +133,7 @@ class _Worker:
                 )
                 outcome = Outcome(seconds=time.perf_counter() - start, error=words)
                 self.stop()
+            self._ready_for = None if outcome is None else packed
         return outcome
 
     def stop(self) -> None:

@@ -18,7 +18,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fastrel._errors import InputError
-from fastrel.limit_state._batch import as_number
 from fastrel.limit_state._signature import Signature
 
 _LONGEST_CAUSE = 300
@@ -84,6 +83,13 @@ def raised(error: BaseException, words: str = "raised", *, blameless: bool = Fal
     return Outcome(error=f"{words} {cause}", traceback=text, exception=error, blameless=blameless)
 
 
+def _as_number(value: Any) -> float:
+    # Importing NumPy would double the start-up of a worker that only calls a solver.
+    from fastrel.limit_state._batch import as_number
+
+    return as_number(value)
+
+
 def run_here(signature: Signature, point: Mapping[str, float]) -> Outcome:
     """Call the function in this process."""
     start = time.perf_counter()
@@ -94,7 +100,7 @@ def run_here(signature: Signature, point: Mapping[str, float]) -> Outcome:
         outcome = raised(error, blameless=disk_full or isinstance(error, _NOT_STRUCTURAL))
     else:
         try:
-            g = as_number(value)
+            g = value if type(value) is float else _as_number(value)
             outcome = Outcome(error="returned NaN") if math.isnan(g) else Outcome(g)
         except (TypeError, ValueError, OverflowError) as error:
             outcome = Outcome(error=f"gave no margin: {error}", blameless=True)
