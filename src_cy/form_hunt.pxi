@@ -253,7 +253,7 @@ cdef class Hunt(Bending):
         cdef double beta, outer
         cdef int k
         for k in range(10):
-            if self.count == 0:
+            if self.count == 0 and SHELLS[k] < 2.0 * self.witness_radius + 1.0:
                 self.explore(SHELLS[k], 3, 1 + thorough)
         for k in range(5):
             beta = self.nearest()
@@ -261,12 +261,12 @@ cdef class Hunt(Bending):
                 break
             outer = min(sqrt(beta * beta + MARGIN), FARTHEST - 0.5)
             if thorough and beta > 1e-3:
-                self.explore(0.6 * beta, 4, 0)
+                self.explore(0.6 * beta, 4, 0, 2 * LANES)
                 self.explore(0.999 * beta, 4, 0)
             self.explore(outer, 4 if thorough else 2, 2 * thorough)
             # In many dimensions a random direction is nearly square to any given one.
             outer = min(outer * sqrt(self.n / 4.0), FARTHEST - 0.5)
-            if thorough and self.n > 4:
+            if thorough and self.n > 6:
                 self.explore(outer, 4, 2)
             elif self.n >= 8:
                 self.explore(outer, 1, 0, WIDE_PROBES)

@@ -1,7 +1,9 @@
 # Run a tape on a row of LANES points. The work buffer holds the parameters and then, aligned to
-# a cache line, the rows. Results pass through a local row, so the compiler need not fear aliasing.
+# a cache line, the rows. Each operation has a local row of its own, which stays in registers and
+# spares the compiler a check for aliasing.
 
 ctypedef double (*Function)(double) noexcept nogil
+ctypedef double (*Pair)(double, double) noexcept nogil
 
 
 cdef inline void each(Function f, const double* a, double* out) noexcept nogil:
@@ -11,6 +13,85 @@ cdef inline void each(Function f, const double* a, double* out) noexcept nogil:
         row[i] = f(a[i])
     for i in range(LANES):
         out[i] = row[i]
+
+
+cdef inline void each_pair(Pair f, const double* a, const double* b, double* out) noexcept nogil:
+    cdef double[LANES] row
+    cdef Py_ssize_t i
+    for i in range(LANES):
+        row[i] = f(a[i], b[i])
+    for i in range(LANES):
+        out[i] = row[i]
+
+
+cdef inline void affine_row(
+    double scale, const double* a, double offset, double* out
+) noexcept nogil:
+    cdef double[LANES] row
+    cdef Py_ssize_t i
+    for i in range(LANES):
+        row[i] = scale * a[i] + offset
+    for i in range(LANES):
+        out[i] = row[i]
+
+
+cdef inline void where_row(
+    const double* condition, const double* a, const double* b, double* out
+) noexcept nogil:
+    cdef double[LANES] row
+    cdef Py_ssize_t i
+    cdef double x, y
+    for i in range(LANES):
+        x, y = a[i], b[i]
+        row[i] = x if condition[i] != 0.0 else y
+    for i in range(LANES):
+        out[i] = row[i]
+
+
+cdef inline double add(double a, double b) noexcept nogil:
+    return a + b
+
+
+cdef inline double subtract(double a, double b) noexcept nogil:
+    return a - b
+
+
+cdef inline double multiply(double a, double b) noexcept nogil:
+    return a * b
+
+
+cdef inline double divide(double a, double b) noexcept nogil:
+    return a / b
+
+
+cdef inline double less(double a, double b) noexcept nogil:
+    return 1.0 if a < b else 0.0
+
+
+cdef inline double less_equal(double a, double b) noexcept nogil:
+    return 1.0 if a <= b else 0.0
+
+
+cdef inline double equal(double a, double b) noexcept nogil:
+    return 1.0 if a == b else 0.0
+
+
+cdef inline double minimum(double a, double b) noexcept nogil:
+    b = a if a < b else b
+    return b if a == a else a
+
+
+cdef inline double maximum(double a, double b) noexcept nogil:
+    b = a if a > b else b
+    return b if a == a else a
+
+
+cdef inline double root(double a) noexcept nogil:
+    return sqrt(a)
+
+
+cdef inline double magnitude(double a) noexcept nogil:
+    return fabs(a)
 
 
 cdef inline double vtanh(double x) noexcept nogil:
@@ -89,15 +170,16 @@ cdef const double* run(const Program* program, const double* u, double* work) no
     cdef double* rows = <double*>((<uintptr_t>(work + program.n_parameters) + 63) & ~<uintptr_t>63)
     cdef const double* a
     cdef const double* b
-    cdef const double* c
     cdef double* out
-    cdef double[LANES] row
-    cdef double scale, offset, x, y
+    cdef double offset
     cdef Py_ssize_t k, i
     cdef Node node
     for k in range(program.n_nodes):
         node = m.nodes[k]
         out = rows + <Py_ssize_t>m.rows[k] * LANES
+        if node.op == INPUT and node.b == 1:
+            affine_row(m.data[node.c], u + node.a * LANES, m.numbers[2 * k + 1], out)
+            continue
         if node.op == INPUT:
             input_row(m.data + node.c, u + node.a * LANES, node.b, m.numbers[2 * k + 1], out)
             continue
@@ -109,59 +191,35 @@ cdef const double* run(const Program* program, const double* u, double* work) no
         a = rows + <Py_ssize_t>m.rows[node.a] * LANES
         b = rows + <Py_ssize_t>m.rows[node.b if node.op >= ADD else node.a] * LANES
         if node.op == AFFINE:
-            scale, offset = m.numbers[2 * k], m.numbers[2 * k + 1]
-            for i in range(LANES):
-                row[i] = scale * a[i] + offset
+            affine_row(m.numbers[2 * k], a, m.numbers[2 * k + 1], out)
         elif node.op == ADD:
-            for i in range(LANES):
-                row[i] = a[i] + b[i]
+            each_pair(add, a, b, out)
         elif node.op == SUBTRACT:
-            for i in range(LANES):
-                row[i] = a[i] - b[i]
+            each_pair(subtract, a, b, out)
         elif node.op == MULTIPLY:
-            for i in range(LANES):
-                row[i] = a[i] * b[i]
+            each_pair(multiply, a, b, out)
         elif node.op == DIVIDE:
-            for i in range(LANES):
-                row[i] = a[i] / b[i]
-        elif node.op == SQRT:
-            for i in range(LANES):
-                row[i] = sqrt(a[i])
-        elif node.op == ABS:
-            for i in range(LANES):
-                row[i] = fabs(a[i])
+            each_pair(divide, a, b, out)
         elif node.op == MINIMUM:
-            for i in range(LANES):
-                x, y = a[i], b[i]
-                y = x if x < y else y
-                row[i] = y if x == x else x
+            each_pair(minimum, a, b, out)
         elif node.op == MAXIMUM:
-            for i in range(LANES):
-                x, y = a[i], b[i]
-                y = x if x > y else y
-                row[i] = y if x == x else x
+            each_pair(maximum, a, b, out)
         elif node.op == LESS:
-            for i in range(LANES):
-                row[i] = 1.0 if a[i] < b[i] else 0.0
+            each_pair(less, a, b, out)
         elif node.op == LESS_EQUAL:
-            for i in range(LANES):
-                row[i] = 1.0 if a[i] <= b[i] else 0.0
+            each_pair(less_equal, a, b, out)
         elif node.op == EQUAL:
-            for i in range(LANES):
-                row[i] = 1.0 if a[i] == b[i] else 0.0
+            each_pair(equal, a, b, out)
+        elif node.op == SQRT:
+            each(root, a, out)
+        elif node.op == ABS:
+            each(magnitude, a, out)
         elif node.op == WHERE:
-            c = rows + <Py_ssize_t>m.rows[node.c] * LANES
-            for i in range(LANES):
-                x, y = a[i], b[i]
-                row[i] = x if c[i] != 0.0 else y
+            where_row(rows + <Py_ssize_t>m.rows[node.c] * LANES, a, b, out)
         elif node.op == QUANTILE:
             quantile_row(m, node, a, out)
-            continue
         else:
             function_row(node.op, a, b, out)
-            continue
-        for i in range(LANES):
-            out[i] = row[i]
     return rows + <Py_ssize_t>m.rows[m.output] * LANES
 
 

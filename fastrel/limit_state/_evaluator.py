@@ -162,6 +162,8 @@ class Evaluator:
 
     @property
     def path(self) -> str:
+        if self.tape is not None:
+            return "traced"
         routes = self._routes()
         return next(iter(routes)) if len(routes) == 1 else "mixed"
 

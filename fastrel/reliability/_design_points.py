@@ -50,6 +50,10 @@ class NoSurface(ConvergenceError):
     sign = 1.0
 
 
+class _Hopeless(Exception):
+    """The fallback keeps failing, and a costly model's runs are better spent on something else."""
+
+
 class _Noisy(Exception):
     """The differences are mostly noise, so the search has to start again with a longer step."""
 
@@ -156,6 +160,9 @@ class _Hunt:
                     "max_evaluations ran out before FORM had found a design point", self._partial()
                 ) from None
             notes.append("max_evaluations ran out before the design point had been checked")
+        except _Hopeless:
+            if search.count:
+                notes.append("g is not smooth, so the check for other design points was cut short")
         except EvaluationError as error:
             # A costly model may well fail far from its design point. That is worth a warning,
             # not the loss of the answer.
@@ -199,7 +206,7 @@ class _Hunt:
         if not radii or search.is_contradicted():
             if search.undefined_radius < min(_RELEVANT_RADIUS, search.witness_radius + 0.5):
                 evaluator.fail_at(search.undefined_point())
-            raise _no_answer(search, self._partial())
+            raise _no_answer(search, self._partial(), evaluator.warnings())
         if isinstance(self._surface, TapeSurface):
             physical = self._surface.physical(points[0])
         else:
@@ -217,17 +224,18 @@ class _Hunt:
         )
 
 
-def _no_answer(search: Search, partial: dict[str, float]) -> ConvergenceError:
+def _no_answer(search: Search, partial: dict[str, float], notes: Sequence[str]) -> ConvergenceError:
+    rest = "".join(f"; {note}" for note in notes)
     if search.witness_radius < math.inf:
         return ConvergenceError(
             f"g changes sign within {search.witness_radius:.4g} of the origin, but FORM found no "
-            "design point there; use subset_simulation or monte_carlo",
+            f"design point there; use subset_simulation or monte_carlo{rest}",
             partial,
         )
     error = NoSurface(
         "FORM found no point where g changes sign within 38 standard deviations of the medians; "
         f"the structure may never {'fail' if search.sign > 0 else 'be safe'}, or only in a region "
-        "too small for the search",
+        f"too small for the search{rest}",
         partial,
     )
     error.sign = search.sign
@@ -251,9 +259,13 @@ def _fallback(
         return None
     differences.step = step / 100  # so that few stencils straddle the corner
     try:
-        return find_corner(search, u, gap=1e-5 if costly else 1e-7, costly=costly)
+        found = find_corner(search, u, gap=1e-5 if costly else 1e-7, costly=costly)
     finally:
         differences.step = step
+    differences.failed_corners += found is None
+    if costly and differences.failed_corners >= 2:
+        raise _Hopeless
+    return found
 
 
 @functools.lru_cache(maxsize=16)

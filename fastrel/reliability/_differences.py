@@ -18,6 +18,7 @@ class Differences:
     def __init__(self, evaluator: Evaluator, step: float, budget: float) -> None:
         self.step = step
         self.exact = evaluator.has_gradient
+        self.failed_corners = 0
         self._evaluator = evaluator
         self._last_allowed = evaluator.n_evaluations + budget
         self._known: dict[bytes, float] = {}

@@ -227,3 +227,18 @@ def test_a_wrong_gradient_is_refused(gradient, words):
 def test_bad_options_are_refused(options):
     with pytest.raises(fr.InputError):
         fr.form(build("RP14"), **options)
+
+
+@pytest.mark.parametrize("edge", [3.5, -math.inf])
+def test_a_model_whose_failed_runs_hide_the_surface_says_so_without_many_runs(edge):
+    runs = []
+
+    def g(a, b):
+        runs.append(1)
+        if a + b > edge:
+            raise RuntimeError("collapse")
+        return 4.2 - a - b
+
+    with pytest.raises(fr.ConvergenceError, match="collapse"):
+        fr.form(fr.Problem(fr.Model(g, on_error="failure"), AB))
+    assert len(runs) < 500
