@@ -78,7 +78,7 @@ def main():
         frame, sideways = build_wharf(**wharf)
         problem = sfem.frame_problem(
             frame,
-            sfem.Stress(),
+            sfem.Stress([name for name, member in frame.members.items() if member.Z]),  # the piles
             limit="S_y",
             variables=variables,
             load_cases={"K_h": sideways},

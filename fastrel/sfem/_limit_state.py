@@ -18,7 +18,7 @@ from fastrel.sfem._members import LoadCase
 from fastrel.sfem._mesh import Loading
 from fastrel.sfem._names import name_list, pairs
 from fastrel.sfem._outputs import Outputs
-from fastrel.sfem._responses import Response, checked_responses
+from fastrel.sfem._responses import Response, Stress, checked_responses
 from fastrel.sfem._sampling import block_size
 from fastrel.sfem._solver import BatchSolver, Inputs
 
@@ -212,6 +212,12 @@ class FrameLimitState(BatchLimitState):
         self._normals = [f"field_{k + 1}" for k in range(inputs.normals)]
         self._inputs, self._springs = [*scalars, *self._normals], list(springs)
         self._doubts = (*frame._stiffness.warnings, *(d for f in fields for d in f._doubts()))
+        if Stress() in responses and not mesh.has_stress.all():
+            name = mesh.member_names.names[mesh.member[np.argmin(mesh.has_stress)]]
+            self._doubts += (
+                f"the limit on stress leaves out members without Z, such as {name!r}; give them "
+                "Z, or name the members that count in Stress([...])",
+            )
         self._label = ", ".join(map(str, responses))
         self.batch_size = block_size(self._solver)
 

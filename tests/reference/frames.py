@@ -74,9 +74,10 @@ def grid_frame(bays, storeys):
 
 def wharf_problem(kind):
     weights = {name: (w / 1e6, 0) for name, _, _, w in WHARF[kind]["nodes"]}
+    frame = wharf_frame(kind)
     return sfem.frame_problem(
-        wharf_frame(kind),
-        sfem.Stress(),
+        frame,
+        sfem.Stress([name for name, member in frame.members.items() if member.Z]),
         "S_y",
         variables=WHARF_VARIABLES,
         load_cases={"K_h": sfem.LoadCase(loads=weights)},

@@ -1,3 +1,4 @@
+import dataclasses
 import math
 import pickle
 
@@ -118,3 +119,14 @@ def test_a_sample_that_cannot_be_solved_spoils_no_other():
 def test_bad_problems(options, message):
     with pytest.raises(fr.InputError, match=message):
         sfem.frame_problem(CANTILEVER, TIP, **{"limit": 1, "load_factor": FACTOR} | options)
+
+
+def test_members_that_a_stress_limit_leaves_out_are_named():
+    frame = portal_frame()
+    frame = frame.replace(
+        members={**frame.members, "M1": dataclasses.replace(frame.members["M1"], Z=None)}
+    )
+    limit = 2 * frame.solve().max_stress()
+    with pytest.warns(fr.FastrelWarning, match="without Z, such as 'M1'"):
+        result = fr.form(sfem.frame_problem(frame, sfem.Stress(), limit, load_factor=FACTOR))
+    assert result.beta == approx(math.log(2) / 0.2, abs=1e-4)
