@@ -21,6 +21,7 @@ from fastrel.io._statements import (
     not_acceleration,
     other_quantity,
     read_statements,
+    refuse_multiples,
     same_step,
     same_units,
 )
@@ -33,7 +34,7 @@ _ROLES = {
     "counter": r"#|n|no|nr|i|index|step|sample|point|번호|番号",
     "acceleration": rf"(?:\w+ )*(?:{ACCELERATION})(?: \w+)*|a|ag|ug",
     "other motion": rf"(?:\w+ )*(?:{OTHER_MOTION})(?: \w+)*",
-    "spectrum": r"periods?|freq(?:uency)?|주기|周期",
+    "spectrum": r"periods?|freq(?:uency)?|p?sa|(?:pseudo ?)?spectral .*|주기|周期",
     "component": r"a? ?[xyzneuv]|n ?s|e ?w|u ?d|up|north|east|vertical|(?:h|ch|chan|channel) ?\d+",
 }
 _LONGEST_STEP = 0.5
@@ -53,6 +54,7 @@ def read(source: Source, lines: list[str], *, wants_channel: bool) -> list[Chann
     header = {index + 1: lines[index] for index in around if not is_blank(lines[index])}
     names, name_lines = _column_names(source, grid, header)
     stated = read_statements(source, [item for item in header.items() if item[0] not in name_lines])
+    refuse_multiples(source, header.items())
     _check_no_count_line(source, grid)
     if len(grid.rows) > 1 and grid.width > (100 if len(grid.rows) < 10 else MAX_COLUMNS):
         cause = (

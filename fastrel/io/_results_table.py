@@ -64,6 +64,11 @@ _FLAGS = {
     "n": False,
 }
 _COLLAPSE_WORDS = ("collapse", "collapsed", "inf", "infinity")
+_OTHER_OUTCOME = re.compile(
+    r"(?:(?:not?|non|un)[ _-]?(?:collaps|fail|converg|stable|damage)|surviv|converged|diverged|"
+    r"censored$|collapsed?$)",
+    re.IGNORECASE,
+)
 _STRIPE_SIZE = 5  # analyses at each intensity, from which a table is taken for stripes
 _MAX_CURVE_POINTS = 20_000_000
 
@@ -86,6 +91,7 @@ class ResultsTable:
         self.measure, self.units = intensity_labels(table) if "intensity" in table else (None, None)
         self.demand = table.header("demand") if "demand" in table else None
         self.methods = self._find_methods()
+        self._check_other_columns()
         self.needs_limit = "demand" in table or self.methods == ("return_period",)
 
     def __repr__(self) -> str:
@@ -130,6 +136,20 @@ class ResultsTable:
             "a table of results needs the columns intensity, n and failures; or intensity and "
             "demand; or capacity; or return_period with demand, or with log_mean and log_std"
         )
+
+    def _check_other_columns(self) -> None:
+        """Refuse outcomes in other words, which would be ignored or taken for a damage state."""
+        table = self._table
+        if "failed" in table or "censored" in table:
+            return
+        for header in table.others:
+            words = {header} if "n" in table else {header, *table.texts(header)}
+            if any(map(_OTHER_OUTCOME.match, words)):
+                advice = "0 or 1 under 'collapsed'" if "n" not in table else "counts of 'failures'"
+                raise table.error(
+                    f"column {header!r} seems to say which analyses failed, in a way that is not "
+                    f"read; replace it with {advice}"
+                )
 
     def _demand_methods(self) -> tuple[str, ...]:
         table = self._table

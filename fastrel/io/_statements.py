@@ -51,10 +51,15 @@ _UNIT_BESIDE_NAME = re.compile(
     rf"\b(?:{ACCELERATION}|values|data|amplitude)(?: [^\W\d]+){{0,3}}? *(?:\bin |[(\[](?:in )?)(.*)"
 )
 _FACTOR = re.compile(rf"\bscal(?:e|ing)[ _]factor{_IS}({NUMBER})")
+_MULTIPLIED = re.compile(
+    r"\b(?:acc\w*|g|gal|c?m/s(?:ec)?\^?2)[)\]]? ?[x*\xd7] ?(?:10+|0\.0*1|1e-?\d+)\b|"
+    r"\bin (?:0\.0*1|1e-\d+) ?(?:g|gal)\b"
+)
 _NOT_THE_SAMPLES = re.compile(r"\b(?:peak|pg[avd]|max\w*|min\w*|initial|wave|shear|scale|rms)\b")
 _MOTION_UNIT = re.compile(r"(?:[cm]?m|in(?:ch(?:es)?)?|ft)(?:/s(?:ec)?)?|kine")
 _RAW_UNIT = re.compile(
-    r"counts?|m?v|volts?|[x*\xd7]? ?\d[\d.e^\u2212-]* ?[x*]? ?(?:g|gal|c?m/s.+)|.+/10+"
+    r"counts?|m?v|volts?|[x*\xd7]? ?\d[\d.e^\u2212-]* ?[x*]? ?(?:g|gal|c?m/s.+)|.+/10+|"
+    r"(?:g|gal|c?m/s\S+) ?[x*\xd7] ?\d[\d.e^\u2212-]*|(?:milli|micro|[u\xb5\u03bc])[ -]?g"
 )
 
 
@@ -94,6 +99,14 @@ def read_statements(source: Source, header: Iterable[tuple[int, str]]) -> Statem
     if other_motion and not names_acceleration and not found.units:
         raise not_acceleration(source, *other_motion)
     return found
+
+
+def refuse_multiples(source: Source, header: Iterable[tuple[int, str]]) -> None:
+    """Refuse "acc (g) x 1000", which says neither g nor which way to scale."""
+    for line, written in header:
+        text = unicodedata.normalize("NFKC", written[:500]).lower()
+        if (match := _MULTIPLIED.search(text)) and _is_about_samples(text):
+            raise not_acceleration(source, f"unscaled values ({quoted(match[0])})", line)
 
 
 def same_step(first: float, second: float) -> bool:

@@ -31,9 +31,10 @@ _COLUMNS = (
     Column("dt", aliases=("time step",), required=False, blanks=True),
     Column("units", aliases=("unit",), text=True, required=False, blanks=True),
     Column("channel", text=True, required=False, blanks=True),
-    Column("scale", aliases=("scale factor", "scaling factor", "factor", "sf"), required=False),
+    Column("scale", ("scale factor", "scaling factor", "factor", "sf"), required=False),
     *LEVEL_COLUMNS,
 )
+_MAY_SCALE = re.compile("scal|factor|faktor|multipl|배율|계수|倍率|係数", re.IGNORECASE)
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3}
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini")
 _FAULTS_SHOWN = 5
@@ -151,13 +152,18 @@ def _listing(folder: Path) -> list[Path]:
 def _from_table(path: PathLike, defaults: _Entry, beside: list[Path]) -> Suite:
     table = read_table(path, _COLUMNS)
     periods, entries = return_periods(table), _entries(table, defaults)
-    doubts: list[str] = []
+    doubts = [
+        f"{table.path}: the column {header!r} is not applied; if it scales the records, head it "
+        "'scale'"
+        for header in table.others
+        if _MAY_SCALE.search(header) and "scale" not in table
+    ]
     first_line: dict[tuple[_Entry, float], int] = {}
-    for entry, level, line in zip(
-        entries, np.zeros(len(table)) if periods is None else periods, table.lines, strict=True
-    ):
-        if (earlier := first_line.setdefault((entry, level), line)) != line and not doubts:
+    levels = np.zeros(len(table)) if periods is None else periods
+    for entry, level, line in zip(entries, levels, table.lines, strict=True):
+        if (earlier := first_line.setdefault((entry, level), line)) != line:
             doubts.append(f"{table.path}, line {line}: repeats line {earlier}, so it counts twice")
+            break
     if unlisted := sorted(set(beside) - {p for e in entries for p in (e.path, *e.path.parents)}):
         doubts.append(f"{table.path} does not list, so these were not read: {_names(unlisted)}")
     return Suite(records=_read_all(path, entries), return_periods=periods, warnings=tuple(doubts))

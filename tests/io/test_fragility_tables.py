@@ -90,6 +90,25 @@ def test_a_repeated_row_warns(write):
         io.read_suite(write(SUITE + "a.txt,0.02,g,0.1\n"))
 
 
+@pytest.mark.parametrize("header", ["multiplier", "Amplitude factor", "배율"])
+def test_a_column_that_may_scale_the_records_is_not_ignored_silently(write, header):
+    with pytest.warns(fr.FastrelWarning, match=f"{header}' is not applied"):
+        io.read_suite(write(f"file,dt,units,{header}\na.txt,0.02,g,2\n"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "capacity,status\n0.5,collapse\n0.7,collapse\n1,censored\n",
+        "im,demand,converged\n0.5,1,1\n0.7,2,1\n1,2.5,1\n2,3,0\n",
+        "im,n,survivors\n0.5,10,2\n1,10,6\n",
+    ],
+)
+def test_outcomes_in_other_words_are_not_ignored(write, content):
+    with pytest.raises(fr.InputError, match="seems to say which analyses failed"):
+        io.read_results(write(content))
+
+
 def test_a_folder_loses_nothing_silently(tmp_path):
     with pytest.raises(fr.InputError, match="no files"):
         io.read_suite(tmp_path)

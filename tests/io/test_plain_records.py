@@ -224,6 +224,14 @@ def with_line(text, number, line):
         ("time,x [cm]\n" + CSV, "line 1: .*displacement in cm"),
         ("t,acc (x10^-3 g)\n" + CSV, "line 1: .*unscaled"),
         (rows("{:.4f},1", np.cumsum([0.01] * 200 + [0.0101] * 200)), "the step changes near 2"),
+        *(
+            (f"{header}\n{CSV}", "line 1: .*unscaled")
+            for header in (
+                *("t,acc (g) x 1000", "t,acc x100 (g)", "t,acc [g*10]", "t,acc (milli-g)"),
+                *("Acceleration (g) x 10^-3", "# values in 0.001 g"),
+            )
+        ),
+        ("T,Sa (g)\n" + CSV, "line 1: .*spectrum"),
         ("t,acc (counts)\n" + CSV, "line 1: .*counts"),
         ("# Ground displacement at the base\n" + COLUMN, "line 1: .*displacement"),
         ("# units: cm/s\n" + COLUMN, "line 1: .*velocity"),
