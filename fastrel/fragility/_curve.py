@@ -407,5 +407,6 @@ def plain(values: ArrayLike) -> Any:
 
 def with_interval(value: float, interval: Sequence[float] | None) -> str:
     """Return, say, "1.07 (0.94 to 1.32)"."""
-    ends = "" if interval is None else f" ({interval[0]:.4g} to {interval[1]:.4g})"
-    return format_cell(value) + ends
+    text = format_cell(value)
+    style = ".3e" if "e" in text else ".4g"
+    return text if interval is None else f"{text} ({interval[0]:{style}} to {interval[1]:{style}})"

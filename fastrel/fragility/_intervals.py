@@ -15,6 +15,7 @@ from fastrel.fragility._likelihood import Expansion, Likelihood
 from fastrel.probability._streams import RngLike, Stream, seed_from
 
 MAX_REFITS = 1_000_000
+_FEW_RECORDS = 10
 _VALUES_PER_BLOCK = 1 << 16
 _OUTLINE_DIRECTIONS = 90  # 2 degrees apart, they miss under 0.02% of an interval's width
 
@@ -124,6 +125,11 @@ class Bootstrap(Uncertainty):
             self.warnings = (
                 f"{failed:,} of {n:,} resamples cannot identify a curve, so the ends of the "
                 "bootstrap intervals are rough; more analyses are needed",
+            )
+        elif records and records < _FEW_RECORDS:
+            self.warnings = (
+                f"resampling only {records} records makes the bootstrap intervals too narrow, "
+                "above all that of the dispersion; add records",
             )
 
     def interval(self, state: int, quantity: Quantity, outputs: int = 1) -> FloatArray:

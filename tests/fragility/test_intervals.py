@@ -170,3 +170,8 @@ def test_the_bootstrap_corrects_the_bias_of_a_dispersion():
     found = fg.fit_ida(np.exp(logs)).bootstrap(20_000, rng=9).dispersion_interval
     assert found == pytest.approx(expected, rel=0.02)
     assert found[1] > 1.05 * np.quantile(refits, 0.975)
+
+
+def test_a_bootstrap_of_a_handful_of_records_warns():
+    with pytest.warns(fr.FastrelWarning, match="only 6 records.*too narrow"):
+        fg.fit_ida([0.6, 0.8, 0.9, 1.1, 1.2, 1.7]).bootstrap(200, rng=1)
