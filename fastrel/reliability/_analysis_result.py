@@ -84,10 +84,14 @@ def exceeds(one: SampledResult, other: SampledResult) -> bool:
     if other.pf == 0:
         error = math.sqrt(math.log1p(one.cov**2))
         return one.pf * math.exp(-_DISAGREEMENT * error) > other.interval[1] * _DISAGREEMENT
+    # An estimate from a handful of lucky failures can be far too high. Judge it as a Poisson count.
+    ratio = one.pf / other.pf
+    if 2 * (math.log(ratio) - 1 + 1 / ratio) <= (_DISAGREEMENT * one.cov) ** 2:
+        return False
     # The intervals allow for few samples, which the CoVs do not.
     below = math.log(one.pf / max(one.interval[0], 1e-300))
     above = math.log(other.interval[1] / other.pf)
-    return math.log(one.pf / other.pf) > _DISAGREEMENT / Z95 * math.hypot(below, above)
+    return math.log(ratio) > _DISAGREEMENT / Z95 * math.hypot(below, above)
 
 
 def ranked(one: SamplingResult, other: SamplingResult) -> tuple[SamplingResult, SamplingResult]:

@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ from reference.problems import CASES, build
 from scipy.special import ndtr
 
 import fastrel as fr
+from fastrel.probability._estimate import binomial_interval
+from fastrel.reliability._analysis_result import ranked
 
 UNIT = fr.Normal(mean=0, std=1)
 
@@ -129,3 +132,15 @@ def test_series_of_many_components():
     system = fr.series(*(f"{10.0 ** (k % 7)} * (5.5 - {name})" for k, name in enumerate(names)))
     result = fr.analyze(fr.Problem(system, dict.fromkeys(names, UNIT)), rng=1)
     assert_close(result, 80 * ndtr(-5.5))
+
+
+@pytest.mark.parametrize(
+    ("hits", "pf", "believed"), [(1, 2e-8, False), (1, 2e-14, True), (9, 2e-8, True)]
+)
+def test_a_lucky_failure_does_not_overrule_a_precise_estimate(hits, pf, believed):
+    # One failure in a million samples happens 2% of the time at pf = 2e-8.
+    counted = SimpleNamespace(
+        pf=hits / 1e6, cov=hits**-0.5, interval=binomial_interval(hits, 10**6)
+    )
+    precise = SimpleNamespace(pf=pf, cov=0.02, interval=(0.96 * pf, 1.04 * pf))
+    assert (ranked(precise, counted)[0] is counted) == believed
