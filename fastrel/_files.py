@@ -11,10 +11,15 @@ from fastrel._errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-def write_whole(path: PathLike, content: bytes) -> None:
-    """Replace ``path`` with ``content``. After a failure, what was there is still there."""
+def require_path(path: object) -> None:
+    """Refuse what is not a file's name; ``open`` would take a number for a descriptor."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file; got {path!r}")
+
+
+def write_whole(path: PathLike, content: bytes) -> None:
+    """Replace ``path`` with ``content``. After a failure, what was there is still there."""
+    require_path(path)
     target = Path(os.path.realpath(path))
     draft = target.parent / f".fastrel-{os.urandom(6).hex()}.tmp"
     try:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array, choice, flag, number
 from fastrel._errors import InputError
-from fastrel._files import PathLike, write_whole
+from fastrel._files import PathLike, require_path, write_whole
 from fastrel._kernels import core
 from fastrel._results import Result, announce
 from fastrel._tables import Table
@@ -161,9 +161,9 @@ class DynamicCorrection(Result):
             two_sided=bool(two_sided),
             cases=rows[:n],
             checks=rows[n:],
-            warnings=doubts,
         )
-        return announce(correction)
+        poor = correction._poor_fit(correction._error(correction.model, rows))
+        return announce(dataclasses.replace(correction, warnings=(*doubts, *poor)))
 
     def with_model(self, model: str) -> "DynamicCorrection":
         """Return the same fit, estimating by another of its forms."""
@@ -181,6 +181,11 @@ class DynamicCorrection(Result):
 
     def _error(self, model: str, rows: FloatArray) -> float:
         return float(np.abs(self._residuals(model, self._covered(model, rows))).max(initial=0.0))
+
+    def _poor_fit(self, error: float) -> list[str]:
+        if error <= _POOR_FIT or self.published:
+            return []
+        return [f"{self.model} misses exact indices by up to {error:.1%}; use first_passage"]
 
     @property
     def residuals(self) -> FloatArray:
@@ -213,10 +218,7 @@ class DynamicCorrection(Result):
                 "damping; use DynamicCorrection.lee_ok() without published=True"
             )
         error = self._error(self.model, known)
-        if error > _POOR_FIT and not self.published:
-            warnings.append(
-                f"this fit misses exact indices by up to {error:.1%}; use first_passage"
-            )
+        warnings += self._poor_fit(error)
         estimate = CorrectionEstimate(
             pf=core.ndtr(-factor * static),
             beta=factor * static,
@@ -227,7 +229,7 @@ class DynamicCorrection(Result):
             delta=factor,
             fit_error=error,
             conditions=self._conditions(),
-            warnings=tuple(warnings),
+            warnings=tuple(dict.fromkeys(warnings)),
         )
         return announce(estimate)
 
@@ -279,6 +281,7 @@ class DynamicCorrection(Result):
     @classmethod
     def load(cls, path: PathLike) -> "DynamicCorrection":
         """Read a file that `save` wrote."""
+        require_path(path)
         try:
             with open(path, "rb") as file:
                 content = file.read(MAX_FILE_BYTES + 1)

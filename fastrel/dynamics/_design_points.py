@@ -38,7 +38,7 @@ def design_points(
     tolerance: float,
     threads: int | None,
 ) -> DesignPoints:
-    """Search from the columns of ``start`` by Gauss-Newton steps .
+    """Search from the columns of ``start`` by Gauss-Newton steps.
 
     A search ends when its next step promises less than ``tolerance`` of the squared index.
     """

@@ -1,11 +1,14 @@
 """Time envelopes that turn stationary ground motion into one that builds up and dies away."""
 
+import contextlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array, number
+from fastrel._errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,3 +76,32 @@ class GammaEnvelope:
     def __call__(self, time: ArrayLike) -> FloatArray:
         ratio = array("time", time, ndim=None, at_least=0) / self.peak_time
         return (ratio * np.exp(1 - ratio)) ** self.shape
+
+
+def envelope_values(envelope: Any, time: FloatArray) -> FloatArray:
+    """Return the values at ``time`` of an envelope given as a function, as values, or as None."""
+    if envelope is None:
+        return np.ones_like(time)
+    if isinstance(envelope, type):
+        raise InputError(f"envelope needs its parameters, as in {envelope.__name__}(...)")
+    given = _evaluate(envelope, time) if callable(envelope) else envelope
+    with contextlib.suppress(ValueError):  # the check below names a ragged list
+        if np.asarray(given).dtype == bool:  # a window, such as t < 5
+            given = np.asarray(given, dtype=np.float64)
+    values = array("envelope", given, at_least=0, at_most=1e30)
+    if len(values) != len(time):
+        raise InputError(
+            f"envelope needs {len(time)} values, at 0, dt, ..., duration; got {len(values)}"
+        )
+    if not values[1:].any():
+        raise InputError("envelope is zero throughout")
+    return values
+
+
+def _evaluate(function: Any, time: FloatArray) -> Any:
+    """The array comes first: a function that divides by its own peak is 1 at any single time."""
+    with contextlib.suppress(Exception):  # a real fault is raised again below
+        values = function(time.copy())
+        if np.shape(values) == time.shape:
+            return values
+    return [function(t) for t in time]

@@ -69,7 +69,8 @@ def first_passage(
         Whether the limit is on the absolute value, or on the positive direction only.
     method : {"auto", "importance_sampling", "form", "subset", "monte_carlo"}
         "auto" is importance sampling for a linear structure and subset simulation for one that
-        yields. "form", FORM at every step and then the series system, is for linear structures.
+        yields; where importance sampling finds pf close to 1, Monte Carlo takes over. "form", FORM
+        at every step and then the series system, is for linear structures.
     n : int, optional
         A fixed number of samples; for "subset", the samples in each level of a single run.
     target_cov : float, optional
@@ -122,7 +123,7 @@ def run_first_passage(
     require_structure(structure, random=True)
     require_ground(ground)
     limits, is_curve = _read_limits(limit, structure)
-    method = _choose_method(method, structure, running.get("executor"))
+    is_automatic, method = method == "auto", _choose_method(method, structure, running)
     budget = Budget.from_options(
         sampling.get("n"),
         sampling.get("target_cov"),
@@ -131,7 +132,7 @@ def run_first_passage(
         default_max=_DEFAULT_MAX_SAMPLES,
     )
     two_sided = flag("two_sided", two_sided)
-    job = _Job(budget, Stream(seed_from(sampling.get("rng"))), running)
+    job = _Job(budget, Stream(seed_from(sampling.get("rng"))), running, is_automatic)
     models = [PassageModel(structure, ground, row, two_sided) for row in limits]
     estimates, n_evaluations = job.run(method, models)
     coarse = _coarse_step(structure, ground)
@@ -143,12 +144,11 @@ def run_first_passage(
             FirstPassageResult(
                 limit=float(model.limits[0]) if same else model.limits,
                 two_sided=two_sided,
-                method=method,
                 seed=job.stream.seed,
-                **fields,
+                **{"method": method} | fields,
             )
         )
-    return _curve(results, limits, n_evaluations) if is_curve else results[0]
+    return _curve(results, limits, method, n_evaluations) if is_curve else results[0]
 
 
 def _read_limits(limit: ArrayLike, structure: Structure) -> tuple[FloatArray, bool]:
@@ -167,7 +167,8 @@ def _read_limits(limit: ArrayLike, structure: Structure) -> tuple[FloatArray, bo
     return rows * np.ones(n), given.ndim == (2 if is_building else 1)
 
 
-def _choose_method(method: str, structure: Structure, executor: "Executor | None") -> str:
+def _choose_method(method: str, structure: Structure, running: dict[str, Any]) -> str:
+    executor = running.get("executor")
     if choice("method", method, ("auto", *_DEFAULT_COV)) == "auto":
         local = "subset" if executor is None else "monte_carlo"
         method = "importance_sampling" if structure.is_linear else local
@@ -191,6 +192,7 @@ class _Job:
     budget: Budget
     stream: Stream
     running: dict[str, Any]
+    is_automatic: bool = False
 
     def run(self, method: str, models: list[PassageModel]) -> _Estimates:
         """Return the estimates and the samples spent; limits in proportion can share samples."""
@@ -200,14 +202,13 @@ class _Job:
             estimates = shared(models[0], ratios[:, 0])
             return estimates, estimates[0]["n_evaluations"]
         if len(models) == 1:
-            estimates = [(self._form if method == "form" else self._conditional)(models[0])]
+            estimates = [(self._form if method == "form" else self._importance)(models[0])]
         else:
-            jobs = (
-                dataclasses.replace(self, stream=self.stream.child(k)) for k in range(MAX_LIMITS)
-            )
-            pairs = zip(jobs, models, strict=False)
-            estimates = [job.run(method, [model])[0][0] for job, model in pairs]
+            estimates = [self._child(k).run(method, [m])[0][0] for k, m in enumerate(models)]
         return estimates, sum(fields["n_evaluations"] for fields in estimates)
+
+    def _child(self, *index: int) -> "_Job":
+        return dataclasses.replace(self, stream=self.stream.child(*index))
 
     @property
     def _runner_options(self) -> dict[str, Any]:
@@ -220,6 +221,20 @@ class _Job:
     @property
     def progress(self) -> bool | None:
         return self.running.get("progress")
+
+    def _importance(self, model: PassageModel) -> dict[str, Any]:
+        """A relative error in a pf near 1 swamps ``1 - pf``, on which beta depends."""
+        fields = self._conditional(model)
+        pf, cov = fields["pf"], fields["cov"]
+        if pf > max(0.5, 1 - 10 * cov) and self.is_automatic and self.budget.target_cov:
+            (crude,) = self._child(0, 0)._monte_carlo(model, np.ones(1))
+            return crude | {"method": "monte_carlo"}
+        if pf > max(0.5, 1 - 3 * cov):
+            fields["warnings"] += (
+                "pf is within its sampling error of 1, so beta is poorly determined; "
+                'use method="monte_carlo"',
+            )
+        return fields
 
     def _conditional(self, model: PassageModel) -> dict[str, Any]:
         sharing = math.gcd(self.budget.samples, SHARING) if self.budget.samples >= 1000 else 1
@@ -305,7 +320,7 @@ def _impossible_values(model: PassageModel, pf: float) -> tuple[str, ...]:
 
 
 def _curve(
-    results: list[FirstPassageResult], limits: FloatArray, n_evaluations: int
+    results: list[FirstPassageResult], limits: FloatArray, method: str, n_evaluations: int
 ) -> FirstPassageCurve:
     everywhere = set.intersection(*(set(result.warnings) for result in results))
     warnings = (
@@ -320,7 +335,9 @@ def _curve(
     return FirstPassageCurve(
         limit=limits if np.ptp(limits, axis=1).any() else limits[:, 0],
         **arrays,
-        **{name: getattr(results[0], name) for name in ("method", "two_sided", "seed")},
+        method=method,
+        two_sided=results[0].two_sided,
+        seed=results[0].seed,
         n_evaluations=n_evaluations,
         converged=all(result.converged for result in results),
         results=tuple(results),

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from fastrel._checks import FloatArray, array, choice, count, number
+from fastrel._checks import FloatArray, choice, count, number
 from fastrel._errors import InputError
 from fastrel._kernels import convolution
 from fastrel._results import jsonable
+from fastrel.dynamics._envelopes import envelope_values
 from fastrel.dynamics._parameters import POSITIVE, RandomParameter, split_random
 from fastrel.dynamics._record import Record
 from fastrel.probability._streams import RngLike, Stream, seed_from
@@ -44,7 +45,8 @@ class KanaiTajimi:
         ``h_k`` is the impulse response averaged over step ``k``, or its value at the step's start.
         The second reproduces Lee & Ok, but overstates the response by 12 to 21% at dt = 0.02 s.
     envelope : callable or array_like, optional
-        A function of time such as `JenningsEnvelope`, or its values at 0, dt, ..., duration.
+        A function of time such as `JenningsEnvelope`, or its values at 0, dt, ..., duration. A
+        function gets all the times as an array if it can take one, and else one at a time.
 
     References
     ----------
@@ -110,21 +112,7 @@ class KanaiTajimi:
 
     @functools.cached_property
     def _envelope(self) -> FloatArray:
-        time, given = self.time, self.envelope
-        if given is None:
-            return np.ones_like(time)
-        if callable(given):
-            # One time at a call is right for any function; only ours are known to take arrays.
-            ours = type(given).__module__ == "fastrel.dynamics._envelopes"
-            given = given(time) if ours else [given(t) for t in time]
-        values = array("envelope", given, at_least=0, at_most=1e30)
-        if len(values) != len(time):
-            raise InputError(
-                f"envelope needs {len(time)} values, at 0, dt, ..., duration; got {len(values)}"
-            )
-        if not values[1:].any():
-            raise InputError("envelope is zero throughout")
-        return values
+        return envelope_values(self.envelope, self.time)
 
     @functools.cached_property
     def _coefficients(self) -> FloatArray:

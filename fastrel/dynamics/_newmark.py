@@ -121,18 +121,20 @@ class Analyses:
         out = self._run(structure, record, scale, substeps)
         active = np.arange(len(scale))
         unsettled = 0
+        # Any other gamma is first-order accurate: the error left is as large as the last change.
+        settled = _SETTLED if self._scheme.gamma == 0.5 else _SETTLED / 2
         while len(active):
             substeps[active] *= 2
             finer = self._run(structure[active], record[active], scale[active], substeps[active])
             change = np.abs(finer[:, :2] - out[active, :2])
             out[active] = finer
-            active = active[(change > _SETTLED * finer[:, :2]).any(axis=(1, 2))]
+            active = active[(change > settled * finer[:, :2]).any(axis=(1, 2))]
             exhausted = substeps[active] >= _MAX_AUTOMATIC_SUBSTEPS
             unsettled += int(exhausted.sum())
             active = active[~exhausted]
         doubt = (
             f"the peaks of {unsettled:,} of {len(scale):,} analyses still changed by more than "
-            f"{_SETTLED:.1%} at {_MAX_AUTOMATIC_SUBSTEPS} substeps; pass a larger substeps="
+            f"{100 * settled:g}% at {_MAX_AUTOMATIC_SUBSTEPS} substeps; pass a larger substeps="
         )
         return out, substeps, (doubt,) if unsettled else ()
 

@@ -78,7 +78,8 @@ def response_spectrum(
         Damping ratios, at least 0 and less than 1.
     substeps : int, optional
         Points of each step at which the response is read. The default gives at least ten to a
-        period, as in PEER's spectra, so a peak between two of them is missed by 5% at worst.
+        period, as in PEER's spectra, so a peak between two of them is missed by 5% at worst. It
+        stops at 20, which a period of half the step needs.
     threads : int, optional
     progress : bool, optional
 
@@ -125,8 +126,14 @@ def response_spectrum(
     run_blocks(task, n_blocks, threads=threads, progress=progress, label="spectrum")
 
     pga = record.pga
+    psa = np.where(rigid, pga, peaks * omega_dt**2)
+    if substeps is None:
+        # Fewer than two readings to a period can all fall in the troughs of a lasting ripple. It
+        # rides on the ground's own motion, so the true peak is no less than that.
+        aliased = (omega_dt > np.pi * readings) & (ratios * omega_dt < 1)
+        psa[aliased] = np.maximum(psa[aliased], pga)
     by_damping = np.empty((damping_axis.size, period_axis.size))
-    by_damping[:, order] = np.where(rigid, pga, peaks * omega_dt**2).reshape(period_axis.size, -1).T
+    by_damping[:, order] = psa.reshape(period_axis.size, -1).T
     psa = by_damping.reshape(damping_axis.shape + period_axis.shape)
     per_radian = period_axis / (2 * np.pi)
     return ResponseSpectrum(

@@ -122,15 +122,22 @@ class Structure(abc.ABC):
             values[variable.name][:, variable.storey] = drawn
         return values
 
+    def _keywords(self) -> dict[str, Any]:
+        return self._given
+
     def to_dict(self) -> dict[str, Any]:
         """Return the parameters as JSON data."""
-        return {name: jsonable(value) for name, value in self._given.items()}
+        return jsonable(self._keywords())
 
     def __repr__(self) -> str:
         def shown(value: Any) -> str:
-            return f"[{format_cell(value)}]" if np.ndim(value) else format_cell(value)
+            return (
+                f"[{format_cell([*map(shown, value[:9])])}]"
+                if np.ndim(value)
+                else format_cell(value)
+            )
 
-        parameters = ", ".join(f"{name}={shown(value)}" for name, value in self._given.items())
+        parameters = ", ".join(f"{name}={shown(value)}" for name, value in self._keywords().items())
         return f"{type(self).__name__}({parameters})"
 
 
@@ -292,7 +299,7 @@ class ShearBuilding(Structure):
         if self._batch_shape and self._variables:
             raise InputError("a batch of buildings cannot have random parameters")
         modes: Any = (1, min(3, n)) if damping_modes is None else damping_modes
-        if np.shape(modes) != (2,):
+        if np.shape(np.array(modes, dtype=object)) != (2,):
             raise InputError(f"damping_modes must be two mode numbers; got {modes!r}")
         self._modes = tuple(count("a mode in damping_modes", mode, at_most=n) for mode in modes)
 
@@ -309,9 +316,8 @@ class ShearBuilding(Structure):
         out[Property.MASS_DAMPING] = out[Property.STIFFNESS_DAMPING] * first * second
         return out
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the parameters as JSON data."""
-        return super().to_dict() | {"damping_modes": list(self._modes)}
+    def _keywords(self) -> dict[str, Any]:
+        return self._given | {"damping_modes": self._modes}
 
     @property
     def periods(self) -> FloatArray:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from fastrel._errors import InputError
 from fastrel._extras import require
-from fastrel._files import PathLike, write_whole
+from fastrel._files import PathLike, require_path, write_whole
 from fastrel._tables import printable
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ def literal(text: object) -> str:
 def finish(figure: "Figure", path: PathLike | None) -> "Figure":
     """Save the figure if a path is given, and return it."""
     if path is not None:
+        require_path(path)
         kind = os.path.splitext(path)[1][1:].lower()
         if kind not in _FORMATS:
             raise InputError(f"cannot write {os.fspath(path)}: a figure is .png, .svg or .pdf")

@@ -233,9 +233,12 @@ def _probabilities(p: ArrayLike) -> FloatArray:
 
 def _elementwise(function: Callable[[FloatArray], FloatArray], name: str, values: Any) -> Any:
     # A NaN passes through, unlike in ``array``: a search may step on one and recover.
-    given = np.asarray(values)
-    if given.dtype.kind not in "iuf":
-        raise InputError(f"{name} must hold real numbers; got {reprlib.repr(values)}")
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind not in "iuf":
+            raise ValueError
+    except ValueError:
+        raise InputError(f"{name} must hold real numbers; got {reprlib.repr(values)}") from None
     with np.errstate(all="ignore"):
         result = function(given.astype(np.float64, copy=False).ravel())
     return result.reshape(given.shape) if given.ndim else float(result[0])

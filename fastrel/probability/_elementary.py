@@ -177,7 +177,7 @@ class Exponential(Family):
     Parameters
     ----------
     mean, std, cov : float
-        ``mean`` alone starts the distribution at 0. With ``std`` or ``cov`` it starts at
+        ``mean`` alone starts the distribution at ``location``. With ``std`` or ``cov`` it starts at
         ``mean - std``.
     rate, location : float
         Or give ``rate``; ``location`` is 0 unless given.
@@ -207,7 +207,8 @@ class Exponential(Family):
         if rate is not None and mean is None and location is None:
             location = 0.0
         elif mean is not None and std is None and cov is None and rate is None:
-            std = number("Exponential mean", mean, above=0)
+            start = 0.0 if location is None else number("Exponential location", location)
+            std, location = number("Exponential mean", mean, above=start) - start, None
         self._define({}, mean=mean, std=std, cov=cov, rate=rate, location=location)
 
     @property

@@ -182,9 +182,11 @@ def summarise(tally: Tally, budget: Budget, *, weighted: bool, group: int = 1) -
         bound = "it is unknown" if weighted else f"it is below {interval[1]:.3g} (95% bound)"
         warnings.append(f"none of {n:,} samples failed, so pf is not estimated: {bound}")
     elif budget.target_cov is not None and not budget.is_met(tally):
+        # Samples that are made to fail are not worth counting.
+        failures = "" if tally.hits == tally.n else f"{tally.hits * group:,} failures and "
         warnings.append(
-            f"stopped at max_samples={n:,} with {tally.hits * group:,} failures and a CoV of "
-            f"{cov:.3g}, short of target_cov={budget.target_cov:g}"
+            f"stopped at max_samples={n:,} with {failures}a CoV of {cov:.3g}, "
+            f"short of target_cov={budget.target_cov:g}"
         )
     return {
         "pf": pf,

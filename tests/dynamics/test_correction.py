@@ -8,6 +8,7 @@ from reference.dynamics import paper_oscillator, site
 
 import fastrel as fr
 from fastrel import dynamics as dyn
+from fastrel.dynamics import _correction_models
 
 CASES = load("first_passage")["paper"]
 FITTED = [case for case in CASES if case["set"] == "fit"]
@@ -73,6 +74,19 @@ def test_fitting_the_papers_grid_meets_the_reference_and_survives_saving(tmp_pat
     assert loaded == correction
     assert np.abs(errors(loaded, FITTED)).max() < 0.01
     assert np.abs(errors(loaded, CHECKED)).max() < 0.02
+
+
+def test_a_poor_fit_warns_when_it_is_made(monkeypatch):
+    printed = dyn.DynamicCorrection.lee_ok(published=True).coefficients["delta6"]
+    monkeypatch.setattr(_correction_models, "fit_models", lambda *_: {"delta6": np.array(printed)})
+    grid = {"frequencies": GRID["frequencies"][:4], "limits": GRID["limits"][:4, :3]}
+    with pytest.warns(fr.FastrelWarning, match="delta6 misses exact indices"):
+        dyn.DynamicCorrection.fit(site(), **grid, pga=2.0, target_cov=0.1, rng=1)
+
+
+def test_a_number_is_not_taken_for_a_file_descriptor():
+    with pytest.raises(fr.InputError, match="name of a file"):
+        dyn.DynamicCorrection.load(987)
 
 
 def test_a_version_1_file_opens():

@@ -222,6 +222,17 @@ def test_an_array_of_limits(method):
     assert json.loads(json.dumps(curve.to_dict(), allow_nan=False))["limit"] == limits.tolist()
 
 
+def test_beta_stays_accurate_where_failure_is_almost_certain():
+    problem = dyn.Oscillator(stiffness=158), dyn.KanaiTajimi(**SHORT, rule="rectangle")
+    curve = dyn.first_passage(*problem, [0.009, 0.03], rng=1)
+    pf = crude(influence(matrices([1.0], [158.0], 0.05), SHORT), 0.009, True)[0]
+    assert 0.98 < pf < 0.999
+    assert curve.beta[0] == pytest.approx(stats.norm.isf(pf), abs=0.2)
+    assert [result.method for result in curve] == ["monte_carlo", "importance_sampling"]
+    with pytest.warns(fr.FastrelWarning, match="beta is poorly determined"):
+        dyn.first_passage(*problem, 0.005, method="importance_sampling", rng=1)
+
+
 def test_a_buildings_limits_are_by_storey_and_a_column_makes_a_curve():
     tower, ground = dyn.ShearBuilding(**TOWER), site(duration=1.0)
     curve = dyn.first_passage(tower, ground, [[0.005], [0.006]], n=100, rng=1)

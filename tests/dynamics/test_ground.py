@@ -44,6 +44,9 @@ def test_an_envelope_multiplies_the_filtered_noise():
         (dyn.GammaEnvelope(peak_time=3, shape=2), (t / 3) ** 2 * np.exp(2 - 2 * t / 3)),
         (lambda time: math.sqrt(time) if time < 4 else 2, np.minimum(np.sqrt(t), 2)),
         (list(jennings), jennings),
+        (lambda time: time < 4.01, t < 4.01),
+        (lambda time: np.ones(len(time)), 1.0),
+        (lambda time: (2 + time) / np.max(2 + time), (2 + t) / 12),
     ]:
         ground = pickle.loads(pickle.dumps(site(envelope=envelope)))
         np.testing.assert_allclose(values(ground.sample(3, rng=2)), plain * expected, atol=1e-13)
@@ -92,6 +95,8 @@ def test_record_measures():
         ({"damping": np.nan}, "finite"),
         ({"rule": "average"}, "did you mean 'averaged'"),
         ({"envelope": [1, 2]}, "needs 501 values"),
+        ({"envelope": dyn.GammaEnvelope}, "needs its parameters"),
+        ({"envelope": [[1], [1, 2]]}, "real numbers"),
         ({"envelope": lambda t: 0}, "zero throughout"),
         ({"envelope": lambda t: 1 - t}, "at least 0"),
     ],

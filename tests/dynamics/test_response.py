@@ -136,6 +136,13 @@ def test_the_default_step_is_within_one_percent_for_yielding_structures():
         np.testing.assert_allclose(dyn.peak_response(structure, RECORD).drift, converged, rtol=0.01)
 
 
+def test_the_default_step_is_within_one_percent_for_a_first_order_scheme():
+    motions = [shaking(150, seed=seed) for seed in range(4)]
+    peaks = dyn.peak_response(dyn.Oscillator(period=0.5), motions, gamma=1, beta=0.6)
+    exact = [np.abs(exact_displacement(motion, 0.5, 0.05, 4)).max() for motion in motions]
+    np.testing.assert_allclose(peaks.displacement, exact, rtol=0.01)
+
+
 def test_threads_do_not_change_a_bit():
     piers = dyn.Oscillator(period=np.linspace(0.1, 2, 1500), yield_force=1.0)
     one, *others = (dyn.peak_response(piers, shaking(3000), threads=t) for t in (1, 2, 7))

@@ -56,6 +56,12 @@ def test_psa_tends_to_pga():
     np.testing.assert_allclose(psa[1:], RECORD.pga, rtol=2e-6)
 
 
+def test_readings_that_keep_time_with_an_undamped_ripple_do_not_hide_the_peak():
+    step = dyn.Record([1.0] * 4, dt=0.01)  # the exact PSA is 2, and the stiff limit is the PGA
+    psa = dyn.response_spectrum(step, [5e-4, 1e-4, 1e-6], damping=0).psa
+    assert ((psa >= 1) & (psa <= 2)).all()
+
+
 @pytest.mark.parametrize("size", [1, 31, 33, 100])
 def test_a_period_does_not_depend_on_its_company(size):
     periods = np.geomspace(0.01, 5, size)

@@ -29,6 +29,7 @@ TWINS = [
     (fr.Beta(a=2, b=0.7, low=-1, high=4), stats.beta(2, 0.7, -1, 5)),
     (fr.Uniform(low=-1, high=4), stats.uniform(-1, 5)),
     (fr.Exponential(rate=0.5), stats.expon(scale=2)),
+    (fr.Exponential(mean=3, location=1), stats.expon(loc=1, scale=2)),
     (fr.StudentT(dof=5, location=3, scale=2), stats.t(5, 3, 2)),
 ]
 UNIT = fr.Normal(mean=0, std=1)
@@ -229,6 +230,7 @@ def test_common_families_do_not_import_scipy():
         (lambda: fr.Uniform(low=2, high=1), "low below high"),
         (lambda: fr.Beta(mean=5, std=1), "between low=0 and high=1"),
         (lambda: fr.Beta(mean=0.5, std=0.5), "less than 0.5"),
+        (lambda: fr.Exponential(rate=1).cdf([[1], [1, 2]]), "real numbers"),
         (lambda: fr.Exponential(mean=1, rate=1), "got mean=, rate="),
         (lambda: fr.StudentT(dof=2, mean=0, std=1), "no finite std"),
         (lambda: UNIT.truncated(), "needs low="),
