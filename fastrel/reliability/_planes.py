@@ -204,7 +204,7 @@ def read_planes(betas: Any, correlation: Any) -> tuple[FloatArray, FloatArray]:
     if n == 0:
         raise InputError("betas is empty: a system needs at least one component")
     check_count(n)
-    if isinstance(correlation, int | float | np.number):
+    if isinstance(correlation, int | float) or getattr(correlation, "ndim", None) == 0:
         rho = number("correlation", correlation, at_least=-1, at_most=1)
         if (n - 1) * rho < -1 - 1e-12:
             raise InputError(

@@ -14,12 +14,14 @@ from fastrel._tables import Table, format_cell
 from fastrel.limit_state._evaluator import Evaluator
 from fastrel.limit_state._problem import Problem, check_problem
 from fastrel.limit_state._system import System
+from fastrel.probability._results import ProbabilityResult
 from fastrel.probability._streams import RngLike
 from fastrel.reliability._cut_set import joint_multipliers
+from fastrel.reliability._design_points import NoSurface
 from fastrel.reliability._form import FormResult, run_form
 from fastrel.reliability._gates import Gate, Node, simplified
 from fastrel.reliability._nested import estimate_system
-from fastrel.reliability._planes import PlanesResult, Sampling, check_count
+from fastrel.reliability._planes import CERTAIN_BETA, PlanesResult, Sampling, check_count
 from fastrel.reliability._system_bounds import system_bounds
 
 MAX_PLACES = 100_000  # components counted at every place where they occur
@@ -39,7 +41,8 @@ class SystemFormResult(PlanesResult):
     Attributes
     ----------
     components : tuple of FormResult
-        One for each distinct component, in order of first appearance.
+        One for each distinct component, in order of first appearance. One that never fails, or
+        always does, has an infinite ``beta`` and no design point, and is correlated with no other.
     labels : tuple of str
         Their names.
     correlation : ndarray
@@ -55,7 +58,7 @@ class SystemFormResult(PlanesResult):
         Evaluations of the components' limit states, and points sampled on their planes.
     """
 
-    components: tuple[FormResult, ...]
+    components: tuple[FormResult | ProbabilityResult, ...]
     labels: tuple[str, ...]
     correlation: FloatArray
     simple_bounds: tuple[float, float]
@@ -159,11 +162,7 @@ def system_form(
         _linearise(evaluator, label, search)
         for evaluator, label in zip(evaluators, labels, strict=True)
     )
-    betas = np.array([component.beta for component in components])
-    alphas = np.array([component.alphas[0] for component in components])
-    alphas /= np.linalg.norm(alphas, axis=1, keepdims=True)
-    correlation = np.clip(alphas @ alphas.T, -1.0, 1.0)
-    np.fill_diagonal(correlation, 1.0)
+    betas, alphas, correlation = _planes(components, labels)
 
     # Only the span of the alphas matters, and a triangular basis of it is cheapest to sample.
     factor = np.ascontiguousarray(np.transpose(np.linalg.qr(alphas.T, mode="r")))
@@ -176,6 +175,7 @@ def system_form(
     fields = replace(estimate, cov=max(estimate.cov, _SEARCH_COV)).fields("system_form", sampling)
 
     doubts = _component_doubts(components, labels, fields["shares"], fields["pf"])
+    doubts += _certainty_doubts(components, labels)
     doubts += _corner_doubts(cuts, betas, alphas, evaluators, labels)
     if estimate.log_pf == -math.inf and not estimate.points:
         doubts.append(
@@ -229,21 +229,63 @@ class _Logic:
         return self._numbers[key]
 
 
-def _linearise(evaluator: Evaluator, label: str, search: bool | None) -> FormResult:
+def _linearise(evaluator: Evaluator, label: str, search: bool | None) -> ProbabilityResult:
     try:
         return run_form(evaluator, search=search)
+    except NoSurface as error:  # among hundreds of members, some are far too strong to fail
+        return ProbabilityResult(
+            pf=float(error.sign < 0),
+            beta=error.sign * math.inf,
+            method="form",
+            n_evaluations=evaluator.n_evaluations,
+            converged=False,
+            warnings=(str(error),),
+        )
     except ConvergenceError as error:
         raise ConvergenceError(f"component {label!r}: {error}", error.partial) from error
 
 
+def _planes(
+    components: Sequence[ProbabilityResult], labels: Sequence[str]
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the betas, the unit alphas and their correlation."""
+    found = {i: c.alphas[0] for i, c in enumerate(components) if isinstance(c, FormResult)}
+    if not found:
+        raise ConvergenceError(f"component {labels[0]!r}: {components[0].warnings[0]}")
+    betas = np.clip([component.beta for component in components], -CERTAIN_BETA, CERTAIN_BETA)
+    spare = found[min(found)]  # any direction will do for a plane that is out of reach
+    alphas = np.array([found.get(i, spare) for i in range(len(components))])
+    alphas /= np.linalg.norm(alphas, axis=1, keepdims=True)
+    real = alphas * (np.abs(betas) < CERTAIN_BETA)[:, None]
+    correlation = np.clip(real @ real.T, -1.0, 1.0)
+    np.fill_diagonal(correlation, 1.0)
+    return betas, alphas, correlation
+
+
+def _some(labels: Sequence[str]) -> str:
+    shown = ", ".join(map(repr, labels[:_MOST_DOUBTS]))
+    return shown + (", ..." if len(labels) > _MOST_DOUBTS else "")
+
+
+def _certainty_doubts(components: Sequence[ProbabilityResult], labels: Sequence[str]) -> list[str]:
+    return [
+        f"{_some(names)} {outcome} wherever FORM looked, so pf assumes that this is always so; a "
+        "small region may have been missed, which subset_simulation can check"
+        for beta, outcome in ((math.inf, "stood"), (-math.inf, "failed"))
+        if (names := [name for c, name in zip(components, labels, strict=True) if c.beta == beta])
+    ]
+
+
 def _component_doubts(
-    components: Sequence[FormResult], labels: Sequence[str], shares: FloatArray, pf: float
+    components: Sequence[ProbabilityResult], labels: Sequence[str], shares: FloatArray, pf: float
 ) -> list[str]:
     """Pass on FORM's doubts, except about components far too unlikely to matter."""
     doubtful = [
         i
         for i in np.argsort(-shares, kind="stable")
-        if components[i].warnings and (components[i].pf >= _MINOR_SHARE * pf or shares[i] > 0.01)
+        if components[i].warnings
+        and math.isfinite(components[i].beta)
+        and (components[i].pf >= _MINOR_SHARE * pf or shares[i] > 0.01)
     ]
     doubts = [
         f"component {labels[i]!r}: {text}"
@@ -279,10 +321,10 @@ def _corner_doubts(
             sides = np.array([-1.0, 1.0] if multiplier > 0 else [-1.0])
             g = evaluators[i](corner + shift * sides[:, None] * alphas[i], strict=False)
             if not (sides * g >= 0).all():
-                astray[repr(labels[i])] = None
+                astray[labels[i]] = None
     if not astray:
         return []
-    names = ", ".join(list(astray)[:_MOST_DOUBTS]) + (", ..." if len(astray) > _MOST_DOUBTS else "")
+    names = _some(list(astray))
     return [
         f"where components fail together, the surface of {names} is far from its tangent plane, "
         "so pf may be off by a factor of 1.5 or more; check with importance_sampling"

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from reference.planes import assert_within_error, parallel_pf, series_pf, tree_pf
 from scipy.special import ndtr
+from scipy.stats import binom
 
 import fastrel as fr
 from fastrel.reliability import _nested
@@ -155,6 +156,21 @@ def test_surfaces_that_leave_their_planes_at_the_corner_are_doubted(bend):
         fr.system_form(fr.Problem(system, standard("ab")), rng=1)
 
 
+@pytest.mark.parametrize("k", [1, 2, 3, 4])
+@pytest.mark.parametrize(("margin", "failed"), [("100 - a", 0), ("-100 - a", 1)])
+def test_a_component_out_of_reach_never_fails_or_always_does(k, margin, failed):
+    system = fr.k_of_n(k, "2 - a", "2 - b", "2 - c", remote=margin)
+    with pytest.warns(fr.FastrelWarning) as caught:
+        result = fr.system_form(fr.Problem(system, standard("abc")), rng=1)
+    assert f"'remote' {'failed' if failed else 'stood'}" in str(caught[0].message)
+    exact = binom.sf(k - failed - 1, 3, ndtr(-2))
+    assert result.pf == pytest.approx(exact, rel=4 * result.cov, abs=0)
+    assert result.bounds[0] * (1 - 1e-6) <= exact <= result.bounds[1] * (1 + 1e-6)
+    assert result.components[3].pf == failed
+    np.testing.assert_allclose(result.correlation, np.eye(4), atol=1e-9)
+    assert json.dumps(result.to_dict(), allow_nan=False)
+
+
 def test_results_repeat_print_and_travel():
     problem = equicorrelated_problem((1, [0, gate(2, 3, 1)]), [3, 2, 2, 2], 0.4)
     first, *others = (fr.system_form(problem, rng=3, threads=t) for t in (1, 2, 7))
@@ -168,4 +184,4 @@ def test_faults_are_named():
     with pytest.raises(fr.InputError, match="use form for a single one"):
         fr.system_form(fr.Problem("3 - a", standard("a")))
     with pytest.raises(fr.ConvergenceError, match="component 'never'"):
-        fr.system_form(fr.Problem(fr.series(never="1 + a**2", other="3 - a"), standard("a")))
+        fr.system_form(fr.Problem(fr.series(never="1 + a**2", nor="99 - a"), standard("a")))
