@@ -50,13 +50,14 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def has_ground_flags(args: argparse.Namespace) -> bool:
-    return any(getattr(args, name) is not None for name in _GROUND_FLAGS)
+def ground_flags(args: argparse.Namespace) -> list[str]:
+    """Return the names of the ground's flags that were given."""
+    return [name for name in _GROUND_FLAGS if getattr(args, name) is not None]
 
 
 def has_model_flags(args: argparse.Namespace) -> bool:
     unchanged = structure_options(args, {"period": None}) == {"period": None}
-    return not unchanged or (args.cov, args.yield_cov) != (None, None) or has_ground_flags(args)
+    return not unchanged or (args.cov, args.yield_cov) != (None, None) or bool(ground_flags(args))
 
 
 def _random(family: Any, mean: Any, flag: str, cov: float | None) -> Any:

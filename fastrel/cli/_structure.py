@@ -58,6 +58,8 @@ def structure_options(
 
 
 def build_structure(options: Mapping[str, Any]) -> "Structure":
+    if options.get("hardening") and not options.keys() & {"yield_force", "yield_forces"}:
+        raise InputError("--hardening needs --yield-force or --yield-forces")
     dynamics = fastrel.dynamics
     return (dynamics.ShearBuilding if "masses" in options else dynamics.Oscillator)(**options)
 

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import fastrel
-from fastrel._checks import choice
+from fastrel._checks import choice, number
 from fastrel._errors import InputError
 from fastrel._results import Result, jsonable
 from fastrel._tables import Table, format_cell
@@ -21,6 +21,13 @@ from fastrel.cli._options import add_plot, add_sampling, sampling_options
 _SAMPLED = ("auto", "importance_sampling", "form", "subset", "monte_carlo")
 _METHODS = (*_SAMPLED, "static", "estimate")
 _STATIC_PGA = 0.2
+_UNITS = {
+    **dict.fromkeys(("mass", "masses"), "kg"),
+    **dict.fromkeys(("stiffness", "stiffnesses"), "N/m"),
+    **dict.fromkeys(("yield_force", "yield_forces"), "N"),
+    **dict.fromkeys(("period", "duration", "dt"), "s"),
+    **{"frequency": "Hz", "intensity": "m2/s3", "pga": "m/s2", "limit": "m"},
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(_SAMPLED)}; static, the static index; estimate, by a fitted correction",
     )
     group.add_argument(
-        "--static-pga", type=float, metavar="G", help=f"for static, in g (default: {_STATIC_PGA})"
+        "--static-pga",
+        type=float,
+        metavar="G",
+        help=f"for static, in g (default: --pga, or {_STATIC_PGA})",
     )
     group.add_argument(
         "--correction", metavar="FILE", help="for estimate (default: Lee & Ok's site)"
@@ -67,12 +77,16 @@ class _Report(Result):
 
     def _all_tables(self) -> list[Table]:
         rows = [
-            (part if i == 0 else "", name.replace("_", " "), _described(value))
+            (part if i == 0 else "", _label(name), _described(value))
             for part, model in self.inputs.items()
-            for i, (name, value) in enumerate(model.to_dict().items())
+            for i, (name, value) in enumerate(jsonable(model).items())
             if value is not None
         ]
         return [*self.result._all_tables(), Table(rows, max_rows=None)]
+
+
+def _label(name: str) -> str:
+    return name.replace("_", " ") + (f" ({_UNITS[name]})" if name in _UNITS else "")
 
 
 def _described(value: Any) -> str:
@@ -96,15 +110,15 @@ def run(args: argparse.Namespace) -> Result:
             raise InputError(f"--{flag.replace('_', '-')} is for --method {owner}")
     if method not in _SAMPLED and args.plot:
         raise InputError(f"--method {method} has nothing to draw")
-    if method == "estimate":
-        return _estimate(args, structure, options)
-    inputs = {"structure": structure}
     result: Any
-    if method == "static":
-        pga = (_STATIC_PGA if args.static_pga is None else args.static_pga) * fastrel.G
-        result = fastrel.dynamics.static_reliability(structure, pga=pga, limit=options["limit"])
+    if method == "estimate":
+        result, inputs = _estimate(args, structure, options)
+    elif method == "static":
+        load = {"pga": _static_pga(args) * fastrel.G, "limit": options["limit"]}
+        inputs = {"structure": structure, "analysis": load}
+        result = fastrel.dynamics.static_reliability(structure, **load)
     else:
-        inputs["ground"] = ground
+        inputs = {"structure": structure, "ground": ground}
         result = fastrel.dynamics.first_passage(structure, ground, **options)
         if args.plot:
             fastrel.plot.first_passage(result, args.plot)
@@ -140,13 +154,23 @@ def _problem(args: argparse.Namespace) -> tuple[Any, Any, dict[str, Any], dict[s
     return structure, ground, options, grid
 
 
+def _static_pga(args: argparse.Namespace) -> float:
+    """Return the static load in g. The example's must not stand in for another ground's."""
+    if args.static_pga is not None:
+        return number("--static-pga", args.static_pga, above=0)
+    if args.file is not None or flags.ground_flags(args) not in ([], ["pga"]):
+        raise InputError("--method static uses no ground model; give its load with --static-pga")
+    return _STATIC_PGA if args.pga is None else args.pga
+
+
 def _fit(
     args: argparse.Namespace, ground: Any, options: dict[str, Any], grid: dict[str, Any] | None
 ) -> Result:
     if grid is None:
         raise InputError("--fit needs a problem file with a [grid] table")
-    if args.plot or args.method or args.samples or args.max_samples:
-        raise InputError("--fit does not take --plot, --method, --samples or --max-samples")
+    for flag in ("plot", "method", "samples", "max_samples", "limit", "correction", "static_pga"):
+        if getattr(args, flag) is not None:
+            raise InputError(f"--fit does not take --{flag.replace('_', '-')}")
     shared = options.keys() & {"two_sided", "target_cov", "rng", "threads"}
     correction = fastrel.dynamics.DynamicCorrection.fit(
         ground, **grid, **{name: options[name] for name in shared}
@@ -155,12 +179,14 @@ def _fit(
     return correction
 
 
-def _estimate(args: argparse.Namespace, structure: Any, options: dict[str, Any]) -> Result:
+def _estimate(
+    args: argparse.Namespace, structure: Any, options: dict[str, Any]
+) -> tuple[Result, dict[str, Any]]:
     kind = fastrel.dynamics.DynamicCorrection
     correction = kind.lee_ok() if args.correction is None else kind.load(args.correction)
     if not isinstance(structure, fastrel.dynamics.Oscillator) or not structure.is_linear:
         raise InputError("--method estimate is for a linear oscillator")
-    if args.file is not None or flags.has_ground_flags(args):
+    if args.file is not None or flags.ground_flags(args):
         raise InputError(
             "a correction holds for its own ground; give the oscillator by flags alone"
         )
@@ -169,6 +195,5 @@ def _estimate(args: argparse.Namespace, structure: Any, options: dict[str, Any])
     ):
         raise InputError(f"this correction is for: {correction._conditions()}")
     damping = float(structure._nominal["damping"])
-    return correction.estimate(
-        frequency=structure.frequency, damping=damping, limit=options["limit"]
-    )
+    case = {"frequency": structure.frequency, "damping": damping, "limit": options["limit"]}
+    return correction.estimate(**case), {"analysis": case}

@@ -57,6 +57,15 @@ def test_the_static_index_and_the_estimate(cli):
     assert static["beta"] == pytest.approx(CASE["beta_static"], abs=1e-3)
     estimate = cli.json("first-passage", "--method", "estimate")
     assert estimate["beta"] == pytest.approx(CASE["beta"], rel=0.01)
+    assert estimate["analysis"] == pytest.approx({"frequency": 2, "damping": 0.05, "limit": 0.057})
+
+
+@pytest.mark.parametrize("flag", ["--pga", "--static-pga"])
+def test_the_static_index_takes_the_pga_that_was_given(cli, flag):
+    data = cli.json("first-passage", "--method", "static", flag, 0.4)
+    capacity, load = 0.057 * 16 * math.pi**2, 0.4 * fr.G
+    assert data["beta"] == pytest.approx(10 * (capacity - load) / math.hypot(capacity, load), 1e-5)
+    assert data["analysis"]["pga"] == load
 
 
 def test_a_file_gives_the_reference_and_flags_override_its_analysis(cli, tmp_path):
@@ -134,6 +143,8 @@ def test_the_separate_form_figures():
         (("first-passage", "--masses", 1, 1, "--period", 1), "--period is for an oscillator"),
         (("first-passage", "--method", "estimate", "--pga", 0.4), "its own ground"),
         (("first-passage", "--method", "estimate", "--two-sided"), "one-sided"),
+        (("first-passage", "--method", "static", "--intensity", 0.01), "--static-pga"),
+        (("first-passage", "--hardening", 0.1), "needs --yield-force"),
         (("first-passage", "--plot", "figure.bmp"), ".png"),
         (("first-passage", "missing.toml"), "missing.toml"),
         (("spectrum", "missing.AT2"), "missing.AT2"),
