@@ -23,7 +23,7 @@ def rp38(x1, x2, x3, x4, x5, x6, x7, scale=1.0):
 
 FUNCTIONS = {"RP14": rp14, "RP38": rp38}
 SOLVERS = (ot.AbdoRackwitz, ot.SQP, ot.Cobyla)
-REPEATS = 10
+REPEATS = 20  # calls in a row, so that neither side is timed on a cold cache
 
 
 def openturns_marginal(distribution, mean, std, **_):

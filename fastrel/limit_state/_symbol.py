@@ -226,6 +226,8 @@ def _floor_divide(r: Recording, a: Any, b: Any) -> Symbol:
 def _power(r: Recording, a: Any, b: Any) -> Symbol:
     if type(b) is not float or type(a) is float:
         return _node(Op.POWER)(r, a, b)
+    if b == 2:
+        return r.add(_MULTIPLY, a.node, a.node)
     if b == 0.5:
         return _sqrt(r, a)
     if not (b.is_integer() and 0 < abs(b) <= _LARGEST_MULTIPLIED_POWER):
