@@ -1,0 +1,59 @@
+"""Programs depend on every public name, argument, field and flag, so none may go or change.
+
+After adding one, record it: FASTREL_RECORD_INTERFACE=1 pytest tests/test_interface.py
+"""
+
+import dataclasses
+import importlib
+import inspect
+import os
+from pathlib import Path
+
+from fastrel.cli._main import _parser
+
+RECORD = Path(__file__).with_name("interface.txt")
+PACKAGES = "bayes dynamics fragility io limit_state plot probability reliability sfem"
+
+
+def parameters(name, function):
+    """One line to a parameter, so that adding one changes no other line."""
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        place = "keyword" if parameter.kind == parameter.KEYWORD_ONLY else position
+        if parameter.name not in ("self", "cls") and parameter.name[0] != "_":
+            yield f"{name}({place}: {parameter.replace(annotation=parameter.empty)})"
+
+
+def members(name, cls):
+    fields = [f.name for f in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    if not hasattr(cls, "_rows") and not issubclass(cls, BaseException):  # results are not built
+        yield from parameters(name, cls)
+    for member in {*fields, *dir(cls)} - set(dir(Exception)):
+        if member[0] != "_":
+            yield f"{name}.{member}"
+            if inspect.isroutine(method := getattr(cls, member, None)):
+                yield from parameters(f"{name}.{member}", method)
+
+
+def interface():
+    described = set()
+    for package in ["fastrel", *(f"fastrel.{name}" for name in PACKAGES.split())]:
+        module = importlib.import_module(package)
+        for short_name in module.__all__:
+            name, value = f"{package}.{short_name}", getattr(module, short_name)
+            yield name
+            if callable(value) and value not in described:
+                described.add(value)
+                yield from (members if inspect.isclass(value) else parameters)(name, value)
+    for command, parser in _parser([])._subparsers._group_actions[0].choices.items():
+        for action in parser._actions:
+            for flag in action.option_strings or [action.dest.upper()]:
+                yield f"$ fastrel {command} {flag}"
+
+
+def test_the_public_interface_is_the_recorded_one():
+    found, recorded = set(interface()), set(RECORD.read_text(encoding="utf-8").splitlines())
+    assert sorted(recorded - found) == [], "this change breaks users' programs"
+    if os.environ.get("FASTREL_RECORD_INTERFACE"):
+        RECORD.write_text("\n".join(sorted(found)) + "\n", encoding="utf-8")
+    else:
+        assert sorted(found - recorded) == [], "record what is new"
