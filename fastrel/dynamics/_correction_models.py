@@ -23,6 +23,7 @@ PUBLISHED = (  # Table 5
 )
 _ONE, _ZERO = (0.0, 0.0, 1.0), (0.0, 0.0, 0.0)
 _STARTS = 24
+_DIFFERENCE = 1.5e-8
 
 
 class Cases(NamedTuple):
@@ -82,10 +83,14 @@ def fit_models(cases: Cases, target: FloatArray) -> dict[str, FloatArray]:
     return models
 
 
-def _least_squares(residuals: Callable[[FloatArray], FloatArray], start: Any) -> Any:
+def _least_squares(
+    residuals: Callable[[FloatArray], FloatArray], start: Any, jacobian: Any = "2-point"
+) -> Any:
     from scipy.optimize import least_squares
 
-    return least_squares(residuals, start, method="trf", x_scale="jac", max_nfev=60, ftol=1e-5)
+    return least_squares(
+        residuals, start, jacobian, method="trf", x_scale="jac", max_nfev=60, ftol=1e-5
+    )
 
 
 def _first_stage(cases: Cases, target: FloatArray, *, with_ratio: bool) -> FloatArray:
@@ -103,11 +108,25 @@ def _first_stage(cases: Cases, target: FloatArray, *, with_ratio: bool) -> Float
     size = cases.limit.max()
     powers = np.vander(cases.limit / size, 3)
 
+    def basis(p: FloatArray) -> FloatArray:
+        """Return, for each row of ``p``, what the limit's three coefficients multiply."""
+        c = p.T[..., None]
+        factor = _resonance(c, cases.ratio) * (_quadratic(c, 5, cases.ratio) if with_ratio else 1)
+        return np.minimum(factor, 1e100)[..., None] * powers
+
+    def residuals(p: FloatArray) -> FloatArray:
+        columns = basis(p)
+        return (columns @ (np.linalg.pinv(columns) @ target)[..., None])[..., 0] - target
+
+    def jacobian(p: FloatArray) -> FloatArray:
+        """All the differences in one call, which halves the time of a fit."""
+        steps = _DIFFERENCE * np.maximum(np.abs(p), 1.0)
+        values = residuals(np.vstack([p, p + np.diag(steps)]))
+        return (values[1:] - values[0]).T / steps
+
     def complete(p: FloatArray) -> FloatArray:
-        c = np.array([*p[:5], *_ONE, *(p[5:] if with_ratio else _ONE), *_ZERO, *_ONE])
-        basis = np.nan_to_num(delta(c, cases))[:, None] * powers
-        c[5:8] = np.linalg.lstsq(basis, target)[0] / (size**2, size, 1)
-        return c
+        in_limit = np.linalg.pinv(basis(p)) @ target / (size**2, size, 1)
+        return np.array([*p[:5], *in_limit, *(p[5:] if with_ratio else _ONE), *_ZERO, *_ONE])
 
     published = np.array([*PUBLISHED[:5], *(PUBLISHED[8:11] if with_ratio else ())])
     neutral = np.array([2.0, 0.0, 1.0, 0.0, 1.0, *(_ONE if with_ratio else ())])
@@ -115,7 +134,7 @@ def _first_stage(cases: Cases, target: FloatArray, *, with_ratio: bool) -> Float
     starts = [published, neutral, *(published * np.exp(scatter[::2])), *(neutral + scatter[1::2])]
     fits = []
     for start in starts:
-        found = _least_squares(lambda p: delta(complete(p), cases) - target, start)
+        found = _least_squares(residuals, start, jacobian)
         c = complete(found.x)
         if np.ptp(np.sign(_quadratic(c, 2, between))) == 0 and (delta(c, path) > 0).all():
             fits.append((found.cost, np.sum(np.diff(np.log(delta(c, path)), 2) ** 2), c))

@@ -139,13 +139,14 @@ def run_first_passage(
     results = []
     for model, fields in zip(models, estimates, strict=True):
         fields["warnings"] += coarse + _impossible_values(model, fields["pf"])
+        fields.setdefault("method", method)
         same = np.ptp(model.limits) == 0
         results.append(
             FirstPassageResult(
                 limit=float(model.limits[0]) if same else model.limits,
                 two_sided=two_sided,
                 seed=job.stream.seed,
-                **{"method": method} | fields,
+                **fields,
             )
         )
     return _curve(results, limits, method, n_evaluations) if is_curve else results[0]
@@ -228,7 +229,13 @@ class _Job:
         pf, cov = fields["pf"], fields["cov"]
         if pf > max(0.5, 1 - 10 * cov) and self.is_automatic and self.budget.target_cov:
             (crude,) = self._child(0, 0)._monte_carlo(model, np.ones(1))
-            return crude | {"method": "monte_carlo"}
+            spent = crude["history"].n_evaluations + fields["n_evaluations"]
+            history = dataclasses.replace(crude["history"], n_evaluations=spent)
+            return crude | {
+                "method": "monte_carlo",
+                "n_evaluations": int(spent[-1]),
+                "history": history,
+            }
         if pf > max(0.5, 1 - 3 * cov):
             fields["warnings"] += (
                 "pf is within its sampling error of 1, so beta is poorly determined; "
