@@ -10,7 +10,7 @@ G = 9.80665
 
 _LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "inch": 0.0254, "ft": 0.3048}
 _NAMED = {"g": G, "g's": G, "mg": G / 1000, "%g": G / 100, "gal": 0.01, "gals": 0.01}
-_PER_SECOND_SQUARED = re.compile(r"([a-z]+?)(?:/s(?:ec)?(?:2|/s(?:ec)?)|[.*]?s-2)")
+_PER_SECOND_SQUARED = re.compile(r"([a-z]+?)(?:/s(?:ec)?(?:2|/s(?:ec)?)|[.*\u00b7\u22c5]?s-2)")
 
 
 def find_acceleration_unit(units: str) -> float | None:

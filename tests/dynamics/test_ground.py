@@ -78,6 +78,12 @@ def test_convolution_matches_numpy(method, taps, n):
     np.testing.assert_allclose(dyn.convolve(response, signals, method=method), expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("dot", ["\N{MIDDLE DOT}", "\N{DOT OPERATOR}", " ", "."])
+def test_units_written_as_a_product(dot):
+    units = f"cm{dot}s\N{SUPERSCRIPT MINUS}\N{SUPERSCRIPT TWO}"
+    assert dyn.Record([0, 100], dt=1, units=units).pga == 1
+
+
 def test_record_measures():
     record = dyn.Record([0, 100, 0, -200], dt=0.5, units="cm/s^2")
     assert (record.pga, record.pgv, record.duration) == (2.0, 0.5, 1.5)
