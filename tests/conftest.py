@@ -5,6 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# Read when NumPy loads. BLAS threads only fight with parallel tests over small matrices.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 from fastrel.cli import main
 
 settings.register_profile(

@@ -30,7 +30,7 @@ def members(name, cls):
     for member in {*fields, *dir(cls)} - set(dir(Exception)):
         if member[0] != "_":
             yield f"{name}.{member}"
-            if inspect.isroutine(method := getattr(cls, member, None)):
+            if callable(method := getattr(cls, member, None)):
                 yield from parameters(f"{name}.{member}", method)
 
 
