@@ -16,11 +16,10 @@ from fastrel.limit_state._batch import Batch, BatchLimitState
 from fastrel.limit_state._builder import Builder, Trace
 from fastrel.limit_state._formula import Formula
 from fastrel.limit_state._python_calls import PythonCalls
-from fastrel.limit_state._randomness import reaches_randomness
 from fastrel.limit_state._signature import Signature, require_names
 from fastrel.limit_state._space import Space
 from fastrel.limit_state._system import System
-from fastrel.limit_state._tracing import Attempt, record, verified
+from fastrel.limit_state._tracing import Attempt, record, trace_function
 
 
 @dataclass
@@ -114,10 +113,7 @@ class FunctionLeaf(Leaf):
             points = self._space.trial_points[:, self.columns]
             points = np.hstack([points, np.tile([*self._swept.values()], (len(points), 1))])
             self._medians = points[0].tolist()
-            if reaches_randomness(callee.function):
-                attempt = Attempt(None, "may draw random numbers", may_take_arrays=False)
-            else:
-                attempt = verified(self._call, record(self._call, self._medians), points)
+            attempt = trace_function(callee.function, self._call, points)
             self._calls = PythonCalls(callee, self.names, self.constants, attempt)
         self._attempt, self.trace, self._tape = attempt, attempt.trace, None
 

@@ -2,6 +2,8 @@
 
 import difflib
 import inspect
+import operator
+import types
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -29,6 +31,10 @@ class Signature:
         self._required = [p.name for p in named if p.default is _Parameter.empty]
         self._positional = {p.name: p.default for p in named if p.kind is p.POSITIONAL_ONLY}
         self._takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
+        # Python matches keywords in quadratic time, which is most of a call in many variables.
+        plain = isinstance(function, types.FunctionType) and not vars(function)
+        by_position = plain and 1 < function.__code__.co_argcount == len(parameters)
+        self._in_order = operator.itemgetter(*self._named) if by_position else None
         if not self._takes_any and not named:
             raise InputError(
                 f"{self.label} has no named parameters; name them after the variables, or take "
@@ -43,6 +49,8 @@ class Signature:
 
     def call(self, point: Mapping[str, Any]) -> Any:
         """Call the function with the selected names."""
+        if self._in_order and len(point) == len(self._named):
+            return self.function(*self._in_order(point))
         if not self._positional:
             return self.function(**point)
         rest = dict(point)

@@ -92,6 +92,11 @@ class Symbol:
         self.recording = recording
         self.node = node
 
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """Answer ``isinstance`` as a number would, so that the trace takes a number's branch."""
+        return bool if type(self) is Condition else float
+
     def _number(self, what: str) -> float:
         if self.recording.open:
             self.recording.refuse(what)
@@ -147,7 +152,7 @@ class Symbol:
         if not self.recording.open:
             return function(*map(_settled, arguments), **options)
         if function is np.where and len(arguments) == 3:
-            return _elementwise(self.recording, _where, arguments, options)
+            return _elementwise(self.recording, _keeping_truth(_where, 1), arguments, options)
         if function is np.clip:
             return _clip(*arguments, **{k.removeprefix("a_"): v for k, v in options.items()})
         # NumPy's own code then works on arrays of symbols, or is refused by them.
@@ -207,7 +212,25 @@ def _subtract(r: Recording, a: Any, b: Any) -> Symbol:
     return _affine(r, b, -1.0, a) if type(a) is float else r.add(_SUBTRACT, a.node, b.node)
 
 
+def _keeping_truth(rule: Callable[..., Symbol], skipped: int = 0) -> Callable[..., Symbol]:
+    """NumPy's result is a boolean if these operands are, and that changes what adding it means."""
+
+    def kept(r: Recording, *operands: Any) -> Symbol:
+        result, values = rule(r, *operands), operands[skipped:]
+        if Condition in map(type, values) and all(map(_is_truth, values)):
+            return Condition(r, result.node)
+        return result
+
+    return kept
+
+
+def _is_truth(value: Any) -> bool:
+    return type(value) is Condition or (type(value) is float and value in (0, 1))
+
+
 def _multiply(r: Recording, a: Any, b: Any) -> Symbol:
+    if type(a) is Condition and type(b) is Condition:
+        return Condition(r, r.add(_MULTIPLY, a.node, b.node).node)
     if type(b) is float:
         return _affine(r, a, b)
     return _affine(r, b, a) if type(a) is float else r.add(_MULTIPLY, a.node, b.node)
@@ -262,7 +285,7 @@ def _logical(combine: Callable[..., Symbol]) -> Callable[..., Condition]:
 
 def _bitwise(rule: Callable[..., Condition]) -> Callable[..., Condition]:
     def checked(r: Recording, *operands: Any) -> Condition:
-        if any(type(a) is Symbol or (type(a) is float and a not in (0, 1)) for a in operands):
+        if not all(map(_is_truth, operands)):
             r.refuse("applies &, | or ~ to a number")
         r.inverts |= len(operands) == 1
         return rule(r, *operands)
@@ -301,7 +324,7 @@ _RULES: dict[str, Callable[..., Any]] = {
     "negative": lambda r, a: _affine(r, a, -1.0),
     "positive": lambda r, a: a,
     "conjugate": lambda r, a: a,
-    "absolute": _node(Op.ABS),
+    "absolute": _keeping_truth(_node(Op.ABS)),
     "fabs": _node(Op.ABS),
     "ceil": lambda r, a: _affine(r, _floor(r, _affine(r, a, -1.0)), -1.0),
     "exp2": lambda r, a: _power(r, 2.0, a),
@@ -313,8 +336,8 @@ _RULES: dict[str, Callable[..., Any]] = {
     "erfc": lambda r, a: _affine(r, _node(Op.NDTR)(r, _affine(r, a, -math.sqrt(2))), 2.0),
     **dict.fromkeys(("radians", "deg2rad"), lambda r, a: _affine(r, a, math.pi / 180)),
     **dict.fromkeys(("degrees", "rad2deg"), lambda r, a: _affine(r, a, 180 / math.pi)),
-    "minimum": _minimum,
-    "maximum": _maximum,
+    "minimum": _keeping_truth(_minimum),
+    "maximum": _keeping_truth(_maximum),
     "fmin": _ignoring_nan(_minimum),
     "fmax": _ignoring_nan(_maximum),
     "less": _compare(Op.LESS),

@@ -8,6 +8,7 @@ import numpy as np
 from fastrel._checks import FloatArray
 from fastrel.limit_state._batch import as_number
 from fastrel.limit_state._builder import Trace
+from fastrel.limit_state._inspection import Inspection
 from fastrel.limit_state._symbol import Condition, Recording
 
 _TOLERANCE = 1e-9
@@ -48,10 +49,26 @@ def record(call: Call, point: Sequence[float]) -> Attempt:
     return Attempt(trace, inverts=recording.inverts, ambiguous=recording.adds_conditions)
 
 
-def verified(call: Call, first: Attempt, points: FloatArray) -> Attempt:
+def trace_function(function: Any, call: Call, points: FloatArray) -> Attempt:
+    """Trace ``function``, which ``call`` runs, at the first point and check it at all of them."""
+    inspection = Inspection(function)
+    if obstacle := inspection.obstacle_to_arrays():
+        return Attempt(None, obstacle, may_take_arrays=False)
+    attempt = record(call, points[0].tolist())
+    if attempt.trace is None:
+        return attempt
+    if obstacle := inspection.obstacle_to_tracing():
+        return Attempt(None, obstacle, not attempt.ambiguous, attempt.inverts)
+    state = inspection.state()  # after one call, so that a cache has been filled
+    attempt = _verified(call, attempt, points)
+    if inspection.reads_changes_since(state):
+        return Attempt(None, "keeps values from one call to the next", False, attempt.inverts)
+    return attempt
+
+
+def _verified(call: Call, first: Attempt, points: FloatArray) -> Attempt:
     """Return the attempt if the function repeats it and agrees with it at ``points``."""
-    if first.trace is None:
-        return first
+    assert first.trace is not None
     if first.ambiguous:
         obstacle = "adds comparisons, which Python counts but NumPy does not"
         return Attempt(None, obstacle, False, first.inverts)

@@ -67,6 +67,7 @@ WAYS = {
         lambda a, b: special.ndtr(a) - special.erf(b) + np.fmax(a, b),
         lambda a, b: np.array([a - b]),
         lambda a, b: 1,
+        lambda a, b: a + (b if isinstance(b, float) and np.isscalar(a) else 0),
         lambda **x: x["a"] - 2 * x["b"],
         functools.partial(with_defaults, shift=2.0),
         with_defaults,
@@ -91,7 +92,6 @@ WAYS = {
         lambda a, b: b + np.sort([a, b])[0],
         lambda a, b: np.linalg.solve(MATRIX, [a, b]).sum(),
         lambda a, b: float(f"{a:.3f}") + b,
-        lambda a, b: a + (b if isinstance(b, float) else 0),
         lambda a, b: 2 - ((a > 0) + (b > 0)) + math.sin(a),
         functools.cache(lambda a, b: a - b),
         lambda a, b: 2 - ((np.abs(a) > 2) + (np.abs(b) > 0.9)),
@@ -166,6 +166,80 @@ def test_state_that_changes_the_value_is_not_frozen():
     g, evaluator = run(lambda a, b: a + b + next(ticks), np.zeros((100, 2)))
     assert np.diff(g).tolist() == [1] * 99
     assert not evaluator.thread_safe
+
+
+def narrow(a):
+    """True only between the points at which a trace is compared with its function."""
+    return (a > 3.1) & (a < 3.3)
+
+
+def catches_in_the_tail(a, b):
+    try:
+        return 6 - 1 / (1 - narrow(a)) + b
+    except ZeroDivisionError:
+        return 5.0
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        catches_in_the_tail,
+        lambda a, b: 2 * catches_in_the_tail(a, b),
+        lambda a, b: -1.0 if isinstance(a, float) and narrow(a) else 4 - b,
+        lambda a, b: -1.0 if type(a) is float and narrow(a) else 4 - b,
+        lambda a, b: np.nan_to_num(np.sqrt(abs(a - 3.2) - 0.1), nan=-1.0) + b,
+        lambda a, b: np.real((abs(a - 3.2) - 0.1) ** 0.5 + b),
+        lambda a, b: 1.5 - (np.maximum(narrow(a), b > 9) + np.where(b < 9, narrow(a), False)),
+    ],
+)
+def test_a_difference_that_shows_only_in_a_tail_is_kept(function):
+    points = np.array([[0.0, 0.5], [3.2, 0.5], [4.0, 0.5]])
+    with np.errstate(invalid="ignore"):
+        expected = [function(a, b) for a, b in points.tolist()]
+    np.testing.assert_allclose(run(function, points)[0], expected)
+
+
+class Fatigued:
+    cycles = 0
+
+    def __call__(self, a, b):
+        self.cycles += 1
+        return a + b - (self.cycles % 100 == 0)
+
+
+def logged(a, b, log=[]):  # noqa: B006
+    log.append(None)
+    return a + b - (len(log) % 100 == 0)
+
+
+TICKS = itertools.count(1)
+QUEUE = [k % 100 == 50 for k in range(1000)]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        Fatigued(),
+        logged,
+        lambda a, b: a + b - (next(TICKS) % 100 == 0),
+        lambda a, b: a + b - QUEUE.pop(),
+    ],
+)
+def test_state_that_seldom_changes_the_value_is_not_frozen(function):
+    g, evaluator = run(function, np.zeros((500, 2)))
+    assert (g.sum(), evaluator.path) == (-5, "pointwise")
+
+
+def test_counting_calls_and_filling_a_cache_leave_a_function_traced():
+    calls, cache = [0], {}
+
+    def g(a, b):
+        calls[0] += 1
+        if "capacity" not in cache:
+            cache["capacity"] = 3.0
+        return cache["capacity"] - a - b
+
+    assert run(g)[1].path == "traced" and calls[0] < 20
 
 
 def test_values_that_the_function_keeps_still_act_as_numbers():
