@@ -2,8 +2,11 @@
 
 import ast
 import functools
+import itertools
+import keyword
 import math
 import operator
+import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -20,7 +23,9 @@ MAX_LENGTH = 20_000  # characters
 MAX_DEPTH = 1_000  # operations within operations; a sum of n terms is n deep
 MAX_BRACKETS = 100
 
-_CONSTANTS = {"pi": math.pi, "e": math.e}
+_CONSTANTS = {"pi": math.pi}  # not e: a forgotten eccentricity would silently become 2.718
+_RESERVED = frozenset(keyword.kwlist) - {"and", "or", "not", "if", "else"}
+_TYPESET = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{MULTIPLICATION SIGN}", "--*")
 _OPERATORS: dict[type, Callable[..., Any]] = {
     **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul},
     **{ast.Div: operator.truediv, ast.Pow: operator.pow},
@@ -68,7 +73,7 @@ class Formula:
         self.text = text
         flat = " ".join(text[: MAX_LENGTH + 1].split())
         self.label = f'the formula "{printable(flat if len(flat) <= 50 else flat[:47] + "...")}"'
-        self._source = flat
+        self._source = flat.translate(_TYPESET)
         # In reverse Polish order: a name, a number, or a function and its number of operands.
         self._program: list[Any] = []
         pending = [(self._parse(), 1)]
@@ -101,7 +106,10 @@ class Formula:
             raise InputError("the formula is empty")
         if "#" in self._source:
             raise self._error("contains #; a formula has no comments")
-        if np.cumsum([(c in "([{") - (c in ")]}") for c in self._source]).max() > MAX_BRACKETS:
+        if (
+            max(itertools.accumulate((c in "([{") - (c in ")]}") for c in self._source))
+            > MAX_BRACKETS
+        ):
             raise self._too_deep()
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -109,6 +117,11 @@ class Formula:
         except (RecursionError, MemoryError):
             raise self._too_deep() from None
         except (SyntaxError, ValueError) as error:
+            if reserved := _RESERVED.intersection(re.findall(r"\w+", self._source)):
+                word = min(reserved)
+                raise self._error(
+                    f"uses {word!r}, which Python reserves; call it {word}_"
+                ) from None
             place = getattr(error, "offset", None) or len(self._source)
             near = self._source[max(place - 12, 0) : place + 12]
             raise self._error(f"cannot be read near {near!r}: {error.args[0]}") from None
@@ -124,6 +137,12 @@ class Formula:
                 return np.float64(value), []
             case ast.BinOp(op=ast.BitXor()):
                 raise self._error("uses ^; write ** for a power")
+            case ast.BinOp(left, ast.BitAnd() | ast.BitOr(), right) if not (
+                _is_condition(left) and _is_condition(right)
+            ):
+                raise self._error(
+                    "needs brackets around each side of & and |, as in (a > 0) & (b > 0)"
+                )
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)], [left, right]
             case ast.UnaryOp(sign, operand):
@@ -155,12 +174,15 @@ class Formula:
 
     def select(self, available: Sequence[str]) -> tuple[str, ...]:
         """Return the available names that the formula uses, refusing if it needs another."""
-        spelt = [_as_parsed(name) for name in available]
-        if len(set(spelt)) < len(spelt):
+        spelt = _spellings(tuple(available))
+        if len(spelt) < len(available):
             raise self._error("cannot tell apart two variables whose names look the same")
-        require_names(self.label, [n for n in self._names if n not in _CONSTANTS], spelt)
-        used = set(self._names)
-        return tuple(name for name, s in zip(available, spelt, strict=True) if s in used)
+        if "e" in self._names and "e" not in spelt:
+            raise self._error("needs 'e', missing from the variables; for a power of e, use exp(x)")
+        needed = [name for name in self._names if name not in _CONSTANTS]
+        if not all(name in spelt for name in needed):
+            require_names(self.label, needed, list(spelt))
+        return tuple(available[k] for k in sorted(spelt[n] for n in self._names if n in spelt))
 
     def call(self, point: Mapping[str, Any]) -> Any:
         """Work the formula out. Numbers are NumPy's, which overflow instead of growing."""
@@ -173,12 +195,26 @@ class Formula:
                 del stack[-count:]
             elif isinstance(item, str):
                 item = values[item]
-            stack.append(np.float64(item) if isinstance(item, int | float | np.bool_) else item)
+            plain = issubclass(type(item), int | float | np.bool_)  # a symbol passes isinstance
+            stack.append(np.float64(item) if plain else item)
         return stack[0]
+
+
+def _is_condition(node: ast.expr) -> bool:
+    """Python reads ``a > 0 & b > 0`` as ``a > (0 & b) > 0``, which nobody means."""
+    operation = getattr(node, "op", node)
+    return isinstance(
+        operation, ast.Compare | ast.boolop | ast.BitAnd | ast.BitOr | ast.Not | ast.Invert
+    )
 
 
 def _chain(tests: Sequence[Callable[[Any, Any], Any]], *values: Any) -> Any:
     return functools.reduce(np.logical_and, map(operator.call, tests, values, values[1:]))
+
+
+@functools.lru_cache(maxsize=4)  # a system asks once for each of its components
+def _spellings(names: tuple[str, ...]) -> dict[str, int]:
+    return {_as_parsed(name): place for place, name in enumerate(names)}
 
 
 def _as_parsed(name: str) -> str:
