@@ -42,6 +42,10 @@ cdef class Search(Hunt):
         """Return the nearest point at which g was NaN."""
         return to_array(self.undefined, self.n)
 
+    def witness_point(self):
+        """Return the nearest point seen beyond the surface, if ``witness_radius`` is finite."""
+        return to_array(self.witness, self.n)
+
     def last_point(self):
         """Return where the last local search ended."""
         return to_array(self.u, self.n)

@@ -32,7 +32,8 @@ class ProbabilityResult(Result):
     converged: bool
 
     def _title(self) -> str:
-        return f"Probability of failure ({self.method.replace('_', ' ')})"
+        words = self.method.replace("_", " ").replace("monte carlo", "Monte Carlo")
+        return f"Probability of failure ({words})"
 
     def _rows(self) -> list[tuple[str, Any]]:
         rows = [("pf", self.pf), ("beta", self.beta), ("evaluations", self.n_evaluations)]

@@ -19,6 +19,7 @@ MAX_VARIABLES = 5_000
 DOUBTFUL_FACTOR = 1.3
 _EXACT_TOLERANCE = 1e-6
 _NOISY_STEP = 0.05
+_SCREENED_RADIUS = 4.5  # farther out, a screen's few probes leave room for a much nearer region
 _RELEVANT_RADIUS = 10.0  # NaN farther out than this does not explain a failed search
 
 
@@ -50,8 +51,18 @@ class NoSurface(ConvergenceError):
     sign = 1.0
 
 
+class Unsettled(ConvergenceError):
+    """g changes sign, but no design point was found. ``failing`` is the nearest failure seen."""
+
+    failing: FloatArray | None = None
+
+
+class OutOfBudget(Unsettled, BudgetError):
+    """``max_evaluations`` ran out first."""
+
+
 class _Hopeless(Exception):
-    """The fallback keeps failing, and a costly model's runs are better spent on something else."""
+    """The fallback keeps failing, and the evaluations are better spent on something else."""
 
 
 class _Noisy(Exception):
@@ -111,9 +122,8 @@ def _run_untraced(
         raise
     except ConvergenceError:
         return hunt.run("thorough", starts)
-    if found.notes or not (
-        hunt.search.troubled or len(found.radii) > 1 or is_curved(found.factors[0])
-    ):
+    doubtful = hunt.search.troubled or len(found.radii) > 1 or is_curved(found.factors[0])
+    if found.notes or not (doubtful or found.radii[0] > _SCREENED_RADIUS):
         return found
     return hunt.run("thorough", found.points)
 
@@ -130,12 +140,22 @@ class _Hunt:
     ) -> None:
         self._evaluator, self._surface = evaluator, surface
         self._differences, self._tolerance = differences, tolerance
+        # Every probe that lands on a jump starts a corner search of thousands of Python calls.
+        self._patience = evaluator.n_evaluations + 2500 * (2 + evaluator.dimension)
+
+    def _fall_back(
+        self, search: Search, u: FloatArray
+    ) -> tuple[FloatArray, FloatArray, int] | None:
+        evaluator, differences = self._evaluator, self._differences
+        impatient = differences is not None and evaluator.n_evaluations > self._patience
+        if impatient and search.count and not search.is_contradicted():
+            raise _Hopeless
+        return _fallback(differences, evaluator.costly, search, u)
 
     def run(self, effort: str, starts: "Sequence[FloatArray] | FloatArray") -> Found:
         evaluator, n, thorough = self._evaluator, self._evaluator.dimension, effort == "thorough"
-        fallback = functools.partial(_fallback, self._differences, evaluator.costly)
         self.search = search = Search(
-            self._surface, self._tolerance, directions(n, thorough), fallback
+            self._surface, self._tolerance, directions(n, thorough), self._fall_back
         )
         notes = []
         try:
@@ -156,9 +176,8 @@ class _Hunt:
                 search.answer_witness()
         except BudgetError:
             if not search.count:
-                raise BudgetError(
-                    "max_evaluations ran out before FORM had found a design point", self._partial()
-                ) from None
+                message = "max_evaluations ran out before FORM had found a design point"
+                raise _with_failing(OutOfBudget(message, self._partial()), search) from None
             notes.append("max_evaluations ran out before the design point had been checked")
         except _Hopeless:
             if search.count:
@@ -224,14 +243,20 @@ class _Hunt:
         )
 
 
+def _with_failing(error: Unsettled, search: Search) -> Unsettled:
+    if search.sign > 0 and search.witness_radius < math.inf:
+        error.failing = search.witness_point()
+    return error
+
+
 def _no_answer(search: Search, partial: dict[str, float], notes: Sequence[str]) -> ConvergenceError:
     rest = "".join(f"; {note}" for note in notes)
     if search.witness_radius < math.inf:
-        return ConvergenceError(
+        message = (
             f"g changes sign within {search.witness_radius:.4g} of the origin, but FORM found no "
-            f"design point there; use subset_simulation or monte_carlo{rest}",
-            partial,
+            f"design point there; use analyze or importance_sampling{rest}"
         )
+        return _with_failing(Unsettled(message, partial), search)
     error = NoSurface(
         "FORM found no point where g changes sign within 38 standard deviations of the medians; "
         f"the structure may never {'fail' if search.sign > 0 else 'be safe'}, or only in a region "

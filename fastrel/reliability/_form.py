@@ -42,7 +42,8 @@ def form(
     search : bool, optional
         True looks thoroughly for other design points, and False takes the first one unchecked.
         By default a traced g gets the thorough search, and any other a screen of about three
-        points per variable, which widens on signs of trouble unless g is a Model.
+        points per variable, which widens on signs of trouble or a beta above 4.5, unless g is a
+        Model.
     start : mapping, optional
         Physical values from which to search as well; a variable left out is at its median.
     tolerance : float, optional

@@ -15,11 +15,11 @@ from fastrel.limit_state._problem import Problem
 from fastrel.probability._estimate import Budget, Tally, lognormal_interval, summarise
 from fastrel.probability._streams import RngLike, Stream
 from fastrel.reliability._history import History, SamplingResult
-from fastrel.reliability._mixture import Mixture
 from fastrel.reliability._sampler import Sampler
 from fastrel.reliability._survey import Survey, default_allowance, survey, try_form
 
 FEW_EFFECTIVE = 10  # with fewer effective failures, the CoV is itself a guess
+_HEAVY = 10.0  # a weight of this many times pf
 _FURTHEST_CENTRE = 38.0  # the normal tail underflows here
 
 
@@ -156,31 +156,38 @@ def standard_points(problem: Problem, option: str, given: Any) -> FloatArray:
     return np.array(points)
 
 
-class _Reach:
+class Reach:
     """Tells what part of the failure probability a run has probably not sampled even once.
 
     Of ``m`` failing points that follow the variables' own distribution, one of weight ``w`` stands
     for a set that ``n`` samples hit ``n pf / (m w)`` times.
     """
 
-    def __init__(self, density: Mixture, failures: FloatArray) -> None:
-        log_weights = np.sort(density.log_weights(failures))[::-1]
-        self._count = max(len(failures), 1)
+    def __init__(self, log_weights: FloatArray) -> None:
+        self._log_weights = log_weights = np.sort(log_weights)[::-1]
+        self._count = max(len(log_weights), 1)
         self._log_hits = np.logaddexp.accumulate(-log_weights) - math.log(self._count)
 
     def unseen(self, tally: Tally) -> float:
         if not tally.total:
             return 0.0
-        return (
-            int(np.searchsorted(self._log_hits, -math.log(tally.n) - tally.log_mean)) / self._count
-        )
+        rare = int(np.searchsorted(self._log_hits, -math.log(tally.n) - tally.log_mean))
+        # Some set is always too small to be hit. Others make up for one of ordinary weight.
+        heavy = self._log_weights[:rare] > tally.log_mean + math.log(_HEAVY)
+        return int(heavy.sum()) / self._count
+
+    def widen(self, fields: dict[str, Any], tally: Tally, budget: Budget, what: str) -> None:
+        """Add the unsampled part to the error, if it matters."""
+        unseen = self.unseen(tally)
+        if unseen > max(fields["cov"], (budget.target_cov or 0) / 2):
+            doubt_missed_share(fields, unseen, f"where these {what} seldom go")
 
 
 @dataclass(frozen=True)
-class _ThoroughBudget(Budget):
+class ThoroughBudget(Budget):
     """Does not stop while a part of pf that matters at the target CoV is still unsampled."""
 
-    reach: _Reach = field(kw_only=True)
+    reach: Reach = field(kw_only=True)
 
     def is_met(self, tally: Tally) -> bool:
         return super().is_met(tally) and self.reach.unseen(tally) <= (self.target_cov or 0) / 2
@@ -192,13 +199,14 @@ def run_importance_sampling(
     """Sample ``found.density``. The result counts evaluations from ``since``, by default now."""
     density, key, before = found.density, stream.key, sampler.n_evaluations
     start = 0 if since is None else before - since
-    source, reach = sampler.source, _Reach(density, found.failures)
+    reach = Reach(density.log_weights(found.failures))
 
     def draw(block: int, size: int) -> Tally:
+        source = sampler.weighted_source(density.log_weights, found.pf, size)
         sums = sampling.weigh_failures(source, key, block, size, density.axes, density.table)
         return Tally(size, *sums)
 
-    thorough = _ThoroughBudget(budget.samples, budget.target_cov, reach=reach)
+    thorough = ThoroughBudget(budget.samples, budget.target_cov, reach=reach)
     size = sampler.block_size
     if sampler.traced:  # many components cost more than the limit state does
         extra = len(density) * (1 + 0.05 * sampler.dimension) / sampler.nanoseconds
@@ -211,9 +219,7 @@ def run_importance_sampling(
     if tally.hits == tally.n and not density.distances.any():
         weighted, tally = False, Tally.of_hits(tally.n, tally.n)
     fields = {**summarise(tally, budget, weighted=weighted), "n_evaluations": start + tally.n}
-    unseen = reach.unseen(tally)
-    if unseen > (tally.cov if budget.target_cov is None else max(tally.cov, budget.target_cov / 2)):
-        doubt_missed_share(fields, unseen, "where these samples seldom go")
+    reach.widen(fields, tally, budget, "samples")
     doubt_few_effective(fields, tally, "samples")
     return ImportanceResult(
         method="importance_sampling",

@@ -1,5 +1,6 @@
 """Line sampling along the directions of the failure regions."""
 
+import functools
 import math
 from typing import Any
 
@@ -14,6 +15,8 @@ from fastrel.probability._estimate import Budget, Tally, lognormal_interval, sum
 from fastrel.probability._streams import RngLike, Stream
 from fastrel.reliability._history import History, SamplingResult
 from fastrel.reliability._importance_sampling import (
+    Reach,
+    ThoroughBudget,
     doubt_few_effective,
     doubt_missed_share,
     exploring_allowance,
@@ -116,7 +119,7 @@ def line_sampling(
     return announce(run_line_sampling(sampler, sampler.stream.child(1), budget, found, since=0))
 
 
-def _directions(found: Survey) -> Mixture:
+def _directions(sampler: Sampler, found: Survey) -> Mixture:
     """Return distinct directions toward failure, each with the share of those merged into it."""
     aimed = found.regions.distances > 1e-9
     axes, shares = found.regions.axes[aimed], found.regions.shares[aimed]
@@ -125,10 +128,11 @@ def _directions(found: Survey) -> Mixture:
     elif not len(axes) and len(found.failures):
         axes, shares = Mixture.around(found.failures.mean(axis=0)[None]).axes, np.ones(1)
     elif not len(axes):
-        raise ConvergenceError(
+        message = (
             "line sampling found no direction toward failure; give center=, or use "
             "subset_simulation or analyze"
         )
+        raise ConvergenceError("; ".join([message, *sampler.evaluator.warnings()]))
     leaders: dict[int, float] = {}
     for k in range(len(axes)):  # design points come first, and are more exact than fitted centres
         cosines = axes[list(leaders)] @ axes[k]
@@ -167,6 +171,13 @@ def _share_between_nodes(
     return float(safe.all(axis=0).mean()) if missed >= 3 else 0.0
 
 
+def _log_weights(directions: Mixture, points: FloatArray) -> FloatArray:
+    """Weigh the line through each point as if it failed from there to its nearer end."""
+    along = points @ directions.axes.T
+    tails = np.array([core.ndtr(-abs(t)) for t in along.max(axis=1).tolist()])
+    return np.log(np.maximum(tails, 1e-300) / directions.shares[along.argmax(axis=1)])
+
+
 def most_evaluations_per_line(sampler: Sampler, found: Survey) -> int:
     """Return a generous figure: the finest scan, and a few jumps to close in on."""
     return len(_nodes(sampler, found, 1e-6)) + 100
@@ -176,11 +187,12 @@ def run_line_sampling(
     sampler: Sampler, stream: Stream, budget: Budget, found: Survey, since: int | None = None
 ) -> LineResult:
     """Sample lines. The result counts evaluations from ``since``, by default now."""
-    directions, key, source = _directions(found), stream.key, sampler.source
+    directions, key = _directions(sampler, found), stream.key
     since = sampler.n_evaluations if since is None else since
     accuracy = 2e-3 if sampler.costly else 1e-4
     accuracy = max(min(accuracy, (budget.target_cov or 1.0) / 10), 1e-11)
     nodes = _nodes(sampler, found, accuracy)
+    log_weights = functools.partial(_log_weights, directions)
     passed_over = _share_between_nodes(sampler, found.failures, directions.axes, nodes)
     before = sampler.n_evaluations
     start = before - since
@@ -190,6 +202,7 @@ def run_line_sampling(
     def draw(block: int, size: int) -> Tally:
         # An error in a root changes a line's probability by about beta times as much.
         tolerance = accuracy / nodes[-1]
+        source = sampler.weighted_source(log_weights, found.pf, size)
         count, sums = sampling.weigh_lines(source, key, block, size, *arrays, tolerance)
         spent[block] = size, count
         return Tally(size, *sums)
@@ -198,7 +211,9 @@ def run_line_sampling(
     if sampler.traced:
         size = max(2 * size // (len(nodes) + _TRIALS_PER_LINE), 256)
     least = 32 if sampler.costly else 1024 if sampler.traced else 256
-    tallies = sampler.accumulate(draw, budget, "line sampling", block_size=size, least=least)
+    reach = Reach(log_weights(found.failures))
+    thorough = ThoroughBudget(budget.samples, budget.target_cov, reach=reach)
+    tallies = sampler.accumulate(draw, thorough, "line sampling", block_size=size, least=least)
     tally = tallies[-1]
     lines, counts = np.cumsum([spent[block] for block in sorted(spent)], axis=0).T
     used = int(counts[np.searchsorted(lines, tally.n)])  # threads may have run further blocks
@@ -208,6 +223,7 @@ def run_line_sampling(
     fields["interval"] = lognormal_interval(fields["pf"], fields["cov"])
     if tally.hits and passed_over > fields["cov"]:
         doubt_missed_share(fields, passed_over, "in stretches too short for the lines' scan")
+    reach.widen(fields, tally, budget, "lines")
     doubt_few_effective(fields, tally, "lines")
     return LineResult(
         method="line_sampling",

@@ -25,6 +25,8 @@ _BLOCK_NANOSECONDS = 3e6
 _BLOCK_COORDINATES = 2**21  # 16 MB of points, when a whole block goes to Python at once
 _COSTLY_BLOCK = 1024
 _WARM_UP_BLOCKS = 32
+_REMOTE_WEIGHT = 0.1  # times pf
+_NEGLIGIBLE_SHARE = 1e-4  # of pf
 _BALANCING_STREAM = 1000  # past the numbers of any method's own stages
 
 
@@ -91,6 +93,7 @@ class Sampler:
         self.threads = threads if self._runs_ahead and not self.costly else 1
         self._correction = 0
         self.met_undefined = False
+        self.edge: FloatArray | None = None  # where FORM met failure, if it found no design point
         if evaluator.tape is not None:
             self.nanoseconds = 1.3 * self.dimension + 0.4 * evaluator.tape.size + 1
             size = min(_BLOCK_NANOSECONDS / self.nanoseconds, 2**19)
@@ -119,6 +122,30 @@ class Sampler:
 
     def _refuse(self, u: FloatArray) -> FloatArray:
         self.evaluator.fail_at(u[0])
+
+    def weighted_source(
+        self, log_weights: Callable[[FloatArray], FloatArray], pf: float, size: int
+    ) -> Source:
+        """For one block of samples far in the tails, where the root of a normal variable is NaN.
+
+        Remote undefined points count as failure for as long as they add next to nothing to pf.
+        """
+        if self.costly or not pf:
+            return self.source
+        added = 0.0
+
+        def values(u: FloatArray) -> FloatArray:
+            nonlocal added
+            g = np.full(len(u), np.nan) if self.traced else self.evaluator(u, strict=False)
+            undefined = np.isnan(g)
+            if undefined.any():
+                weights = np.exp(np.minimum(log_weights(u[undefined]) - math.log(pf), 0.0))
+                added += weights.sum() / size
+                if weights.max() > _REMOTE_WEIGHT or added > _NEGLIGIBLE_SHARE:
+                    self.evaluator.fail_at(u[undefined][weights.argmax()])
+            return np.where(undefined, -np.inf, g)
+
+        return self._source(values)
 
     @property
     def lenient_source(self) -> Source:

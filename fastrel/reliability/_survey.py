@@ -17,7 +17,7 @@ from fastrel._kernels import core, sampling
 from fastrel.probability._estimate import Tally
 from fastrel.probability._streams import Stream
 from fastrel.reliability._chains import Population, Walker
-from fastrel.reliability._design_points import MAX_VARIABLES
+from fastrel.reliability._design_points import MAX_VARIABLES, Unsettled
 from fastrel.reliability._form import run_form
 from fastrel.reliability._form_result import FormResult
 from fastrel.reliability._mixture import Mixture, fit_mixture
@@ -71,6 +71,9 @@ def try_form(sampler: Sampler, most: float, start: FloatArray | None = None) -> 
             start=start,
             max_evaluations=None if math.isinf(most) else max(int(most), 1),
         )
+    except Unsettled as error:
+        sampler.edge = error.failing
+        return None
     except ConvergenceError:
         return None
     except EvaluationError:
@@ -94,6 +97,8 @@ def survey(
     """Start from ``centres``, or else FORM's points, and explore within ``allowance``."""
     if centres is None:
         centres = failing_points(form, sampler.dimension)
+        if form is None and sampler.edge is not None:
+            centres = sampler.edge[None]
     regions, pf = first_order_mixture(centres)
     if allowance < LEAST_ALLOWANCE:
         density = guarded(regions, pf, most_spread=2.0, share=0.1)

@@ -61,6 +61,12 @@ def test_rotated_rescaled_and_reordered_shapes(name):
     assert_close(result, shape.pf)
 
 
+# By quadrature: RP60 over its load, and RP91 over x3 to x5 with x1 in closed form.
+@pytest.mark.parametrize(("name", "pf"), [("RP60", 0.0448397), ("RP91", 7.00254e-4)])
+def test_systems_written_as_one_formula(name, pf):
+    assert_close(fr.analyze(build(name), target_cov=0.02, rng=1), pf)
+
+
 def test_sum_of_exponentials():
     problem, pf = shapes.rp54(4)
     assert_close(fr.analyze(problem, rng=1), pf)

@@ -125,3 +125,15 @@ def test_systems_of_planes_in_different_units(k, count, size, traced):
     cut_sets = map(list, itertools.combinations(range(count), k))
     expected = min(nearest_in_cut_set(normals[cut], betas[cut]) for cut in cut_sets)
     assert result.beta == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_remote_design_point_of_an_untraced_function_gets_the_thorough_search():
+    """The load doubles past a threshold of its own, which no axis or gradient leads to."""
+
+    def g(a, b, c, d):
+        return 7 - (c + d) / 2**0.5 - (5 if a > 1.5 else 0) + 0 * b
+
+    variables = dict.fromkeys("abcd", fr.Normal(mean=0, std=1))
+    with pytest.warns(fr.FastrelWarning):
+        result = fr.form(fr.Problem(g, variables))
+    assert result.beta == pytest.approx(2.5, abs=1e-3)

@@ -72,3 +72,12 @@ def test_warns_of_stretches_shorter_than_the_scan():
     with pytest.warns(fr.FastrelWarning, match="too short for the lines' scan"):
         result = fr.line_sampling(shapes.plain(shape), center={"x0": 3, "x1": 0}, n=2000, rng=1)
     assert result.interval[0] < shape.pf < result.interval[1] and not result.converged
+
+
+def test_widens_its_error_when_the_lines_that_matter_are_too_rare_to_be_drawn():
+    shape = shapes.outside_sphere(1e-8, 10)
+    for seed in range(4):
+        with pytest.warns(fr.FastrelWarning) as caught:
+            result = fr.line_sampling(shapes.plain(shape), n=1000, rng=seed)
+        assert any("lines seldom go" in str(warning.message) for warning in caught)
+        assert result.interval[0] < shape.pf < result.interval[1] and not result.converged

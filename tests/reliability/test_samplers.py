@@ -120,6 +120,23 @@ def test_nan_that_is_out_of_reach_does_no_harm(method, traced):
     assert_close(method(shapes.plain(shape, traced), rng=1), shape.pf)
 
 
+@pytest.mark.parametrize("method", [fr.importance_sampling, fr.line_sampling, fr.analyze])
+@pytest.mark.parametrize(
+    "g", ["sqrt(strength) - load", lambda strength, load: math.sqrt(strength) - load]
+)
+def test_the_root_of_a_normal_strength_may_be_undefined_where_nothing_is_at_stake(method, g):
+    variables = {"strength": fr.Normal(mean=30, std=4.5), "load": fr.Normal(mean=3, std=0.4)}
+    pf = shapes.expect(lambda u: ndtr((3 - math.sqrt(30 + 4.5 * u)) / 0.4), low=-6.66)
+    assert_close(method(fr.Problem(g, variables), rng=1), pf)
+
+
+@pytest.mark.parametrize("method", [fr.importance_sampling, fr.line_sampling])
+def test_nan_that_holds_a_small_share_of_pf_is_an_error(method):
+    problem = fr.Problem("4 - x + 0 * sqrt(5 - x)", {"x": UNIT})  # 1% of pf
+    with pytest.raises(fr.EvaluationError):
+        method(problem, rng=1)
+
+
 @pytest.mark.kernel
 @each_method
 def test_infinite_values_count_by_their_sign(method):

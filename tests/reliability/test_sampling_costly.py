@@ -78,10 +78,17 @@ def test_failed_runs_counted_as_failure_are_reported(sampler):
         return 2.1 - x
 
     problem = fr.Problem(fr.Model(g, on_error="failure"), {"x": UNIT})
-    aimed = sampler in (fr.importance_sampling, fr.line_sampling)
     with pytest.warns(fr.FastrelWarning, match="fail"):
-        result = sampler(problem, rng=1, **({"center": {"x": 2}} if aimed else {}))
+        result = sampler(problem, rng=1)
     assert_close(result, ndtr(-2))
+
+
+@pytest.mark.parametrize("sampler", [fr.importance_sampling, fr.line_sampling])
+def test_samplers_aim_at_a_jump_on_which_form_finds_no_design_point(sampler):
+    model = fr.Model(lambda x, y: 7 - x - y if x + y < 6 else -np.inf)
+    result = sampler(fr.Problem(model, {"x": UNIT, "y": UNIT}), rng=1)
+    assert result.converged and result.n_evaluations < 1500
+    assert_close(result, ndtr(-6 / 2**0.5))
 
 
 def test_a_model_keeps_its_own_executor():
