@@ -5,6 +5,7 @@ For work on the kernels:
 FASTREL_BUILD_CHECKED=1      check every memoryview and fixed-size array index
 FASTREL_BUILD_LEVELS=a,b     build only these CPU levels
 FASTREL_BUILD_MODULES=a,b    build only these modules
+FASTREL_BUILD_REPORT=1       have GCC list the loops it vectorises (see tools/check_lanes.py)
 """
 
 import os
@@ -21,6 +22,7 @@ from setuptools.command.build_ext import build_ext
 PACKAGE = "fastrel._kernels"
 SOURCES = Path("src_cy")
 CHECKED = os.environ.get("FASTREL_BUILD_CHECKED") == "1"
+REPORT = os.environ.get("FASTREL_BUILD_REPORT") == "1"
 GENERATED = Path("build", "cython-checked" if CHECKED else "cython")
 # These run before a level is chosen, so they are built once, for any CPU.
 COMMON = ("cpu", "cython_runtime_support")
@@ -55,6 +57,8 @@ else:
 INTERLEAVE = ["-fschedule-insns", "-fsched-pressure", "--param=max-completely-peeled-insns=1000"]
 # Turning a row's copy or clearing into a library call would pin that row in memory.
 INTERLEAVE += ["-fno-tree-loop-distribute-patterns"]
+# Jump threading copies the code after a clamp, and vector code then runs every copy.
+INTERLEAVE += ["-fno-thread-jumps"]
 TARGET = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
 if not TARGET.endswith(("x86_64", "amd64")) or "arm64" in TARGET:
     LEVELS = {"baseline": []}
@@ -93,12 +97,13 @@ def extensions():
             source = GENERATED / level / f"{name}.c"
             source.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(module.sources[0], source)
+            report = [f"-fopt-info-vec-optimized-missed={source.with_suffix('.txt')}"] * REPORT
             yield Extension(
                 f"{PACKAGE}.{level}.{name}",
                 [source.as_posix()],
                 include_dirs=[str(SOURCES)],
                 depends=headers,
-                extra_compile_args=FLAGS + flags,
+                extra_compile_args=FLAGS + flags + report,
             )
 
 

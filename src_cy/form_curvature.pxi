@@ -11,6 +11,7 @@ cdef void tangent_basis(
     reflection that takes one more such row to the normal."""
     cdef Py_ssize_t i, j, pivot = 0
     cdef double* row
+    cdef double along
     for i in range(n if mixing == NULL else 0):
         if fabs(normal[i]) > fabs(normal[pivot]):
             pivot = i
@@ -22,7 +23,8 @@ cdef void tangent_basis(
         row = basis + i * n
         for j in range(n):
             row[j] = (j == i + (i >= pivot)) if mixing == NULL else mixing[(i + 1) * n + j]
-        move(row, row, -dot(row, scratch, n), scratch, n)
+        along = scratch[i + (i >= pivot)] if mixing == NULL else dot(row, scratch, n)
+        move(row, row, -along, scratch, n)
 
 
 cdef inline double bending_factor(double beta, double curvature) noexcept nogil:

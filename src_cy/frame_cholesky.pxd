@@ -3,17 +3,21 @@
 # The skyline holds U' in panels of three rows. A panel ends with its 3 x 3 diagonal block, whose
 # diagonal holds 1 / D. Each panel is assembled, eliminated and forward-substituted while in cache.
 
-from frame_layout cimport ROW, ZERO, Structure, pack
+from frame_layout cimport Structure
+from packs cimport ROW, ZERO, pack
 
 
 cdef inline void assemble(
     const Structure* s, Py_ssize_t b, const pack* factors, pack* skyline
 ) noexcept nogil:
+    cdef const Py_ssize_t* place = s.place  # a store to a pack might otherwise change these
+    cdef const Py_ssize_t* column = s.terms.column
+    cdef const double* value = s.terms.value
     cdef Py_ssize_t k
-    for k in range(3 * s.skyline.start[b], 3 * s.skyline.start[b + 1]):
-        skyline[k] = ZERO
+    for k in range(s.skyline.start[b], s.skyline.start[b + 1]):
+        skyline[3 * k] = skyline[3 * k + 1] = skyline[3 * k + 2] = ZERO
     for k in range(s.terms.start[b], s.terms.start[b + 1]):
-        skyline[s.place[k]] += s.terms.value[k] * factors[s.terms.column[k] * ROW]
+        skyline[place[k]] += value[k] * factors[column[k] * ROW]
 
 
 cdef inline void eliminate(pack* ours, const pack* theirs, Py_ssize_t shared) noexcept nogil:

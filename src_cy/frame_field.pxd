@@ -2,7 +2,8 @@
 
 from libc.math cimport copysign, fabs
 
-from frame_layout cimport ROW, Panels, pack, panel_product
+from frame_layout cimport Panels, panel_product
+from packs cimport ROW, pack
 from vecmath cimport LANES, gaussian, inverse_log_tail, scaled_tail, vexp, vlog
 
 

@@ -5,22 +5,9 @@
 # state is its input values, its displacements and its mode forces; every linear response is a
 # sparse combination of those rows.
 
+from packs cimport ROW, ZERO, pack
 from vecmath cimport LANES
 
-
-cdef extern from "packs.h" nogil:
-    ctypedef double pack "fr_pack"
-    enum:
-        PACK "FR_PACK"
-    const pack ZERO "FR_ZERO"
-    double total "fr_total"(pack x)
-
-cdef extern from * nogil:
-    """
-    #define FR_ROW (32 / FR_PACK)
-    """
-    enum:
-        ROW "FR_ROW"
 
 cdef struct Sparse:
     Py_ssize_t rows

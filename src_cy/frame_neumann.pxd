@@ -2,7 +2,8 @@
 
 from libc.string cimport memcpy, memset
 
-from frame_layout cimport ROW, ZERO, Panels, Structure, combine, pack, panel_product
+from frame_layout cimport Panels, Structure, combine, panel_product
+from packs cimport ROW, ZERO, pack
 from vecmath cimport LANES
 
 

@@ -2,7 +2,8 @@
 
 from libc.math cimport copysign, fabs, sqrt
 
-from frame_layout cimport ROW, ZERO, Sparse, Structure, combine, pack, total
+from frame_layout cimport Sparse, Structure, combine
+from packs cimport ROW, ZERO, pack, total
 from vecmath cimport LANES
 
 
@@ -23,7 +24,8 @@ cdef inline void mode_forces(
 
 cdef inline double larger(double a, double b) noexcept nogil:
     """The larger of the two, or NaN if either is."""
-    return a if (a > b) | (a != a) else b
+    b = a if a > b else b
+    return b if a == a else a
 
 
 cdef inline double cubic_size(double c0, double c1, double c2, double c3, double x) noexcept nogil:
@@ -48,7 +50,7 @@ cdef inline void element_stress(
 ) noexcept nogil:
     """The largest |N| / A + |M| / Z anywhere along one element."""
     cdef double[STRESS_ROWS][LANES] c  # constant N, constant and linear M, then the load's terms
-    cdef double[LANES] peak
+    cdef double[LANES] peak, c0, c1, c2, c3
     cdef Py_ssize_t first = STRESS_ROWS * element, k, i
     cdef double a, z, sign
     cdef bint loaded = polynomials.start[first + STRESS_ROWS] > polynomials.start[first + 3]
@@ -65,18 +67,15 @@ cdef inline void element_stress(
             sign = 1.0 - 2.0 * k
             for i in range(LANES):
                 a, z = 1.0 / area_factor[i], sign / modulus_factor[i]
-                peak[i] = larger(peak[i], fibre_peak(
-                    a * c[0][i] + z * c[1][i],
-                    a * c[3][i] + z * c[2][i],
-                    a * c[4][i] + z * c[5][i],
-                    z * c[6][i],
-                ))
+                c0[i], c1[i] = a * c[0][i] + z * c[1][i], a * c[3][i] + z * c[2][i]
+                c2[i], c3[i] = a * c[4][i] + z * c[5][i], z * c[6][i]
+            for i in range(LANES):
+                z = larger(fabs(c0[i]), fabs(c0[i] + c1[i] + c2[i] + c3[i]))
+                peak[i] = larger(peak[i], z)
+            for i in range(LANES):
+                peak[i] = larger(peak[i], cubic_peak(c0[i], c1[i], c2[i], c3[i]))
     for i in range(LANES):
         out[i] = peak[i]
-
-
-cdef inline double fibre_peak(double c0, double c1, double c2, double c3) noexcept nogil:
-    return larger(larger(fabs(c0), fabs(c0 + c1 + c2 + c3)), cubic_peak(c0, c1, c2, c3))
 
 
 cdef inline void largest_of(

@@ -6,9 +6,10 @@ from libc.string cimport memcpy
 
 from frame_cholesky cimport solve_pack
 from frame_field cimport Marginal, correlate, to_factors
-from frame_layout cimport PACK, ROW, Panels, Sparse, Structure, combine, lanes_of, pack
+from frame_layout cimport Panels, Sparse, Structure, combine, lanes_of
 from frame_neumann cimport substitute, sum_series
 from frame_responses cimport STRESS_ROWS, add_powers, element_stress, largest_of, mode_forces
+from packs cimport PACK, ROW, pack
 from streams cimport Generator, normal_rows, start_block
 from vecmath cimport LANES
 
@@ -292,7 +293,7 @@ cdef class Solver:
                         target = lanes_of(w.state, 1 + k)
                     else:
                         target = lanes_of(w.normals, k - self.scalars)
-                    for i in range(LANES):
+                    for i in range(LANES):  # scalar: a transposition
                         target[i] = inputs[g * LANES + min(i, lanes - 1), k]
                 self.prepare(&w)
                 self.solve_directly(&w, lanes)

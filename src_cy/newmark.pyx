@@ -168,7 +168,7 @@ def peaks(
             g.used = min(LANES, scale.shape[0] - first)
             g.one_record = True
             memset(g.peaks, 0, n * sizeof(Peaks))
-            for i in range(LANES):
+            for i in range(LANES):  # scalar: set-up, once for an analysis
                 k = first + min(i, g.used - 1)
                 r = record[k]
                 g.one_record = g.one_record and r == record[first]
@@ -223,7 +223,7 @@ def history(
     cdef Buildings* b = &g.buildings
     cdef Storey* s
     with nogil:
-        for i in range(LANES):
+        for i in range(LANES):  # scalar: set-up, once for an analysis
             set_building(b, i, properties, first + min(i, used - 1), dt, gamma, beta, ground[0])
         for t in range(ground.shape[0]):
             if t > 0:

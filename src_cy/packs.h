@@ -1,4 +1,4 @@
-/* A pack is one vector register of doubles. The frame kernels keep a dozen sums in registers
+/* A pack is one vector register of doubles. The frame kernels and the tape keep values in registers
    across an inner loop, which compilers do not manage for arrays of lanes. Where there are no
    vector types a pack is one double, and the same code runs lane by lane. */
 #ifndef FR_PACKS_H
@@ -29,5 +29,6 @@ static CYTHON_INLINE double fr_total(fr_pack x) {
 }
 #endif
 
+#define FR_ROW (32 / FR_PACK)
 #define FR_ZERO ((fr_pack){0})
 #endif

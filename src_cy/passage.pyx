@@ -158,7 +158,7 @@ cdef void find_influence(
     cdef double[LANES] step, storey, squares
     cdef Py_ssize_t i
     r.reach = 0
-    for i in range(LANES):
+    for i in range(LANES):  # scalar: a look-up in each lane
         step[i], storey[i] = steps[min(i, used - 1)], storeys[min(i, used - 1)]
         r.reach = max(r.reach, steps[min(i, used - 1)])
     if r.kind == BUILDING:
@@ -245,7 +245,7 @@ def choose_events(
             for i in range(LANES):
                 uniform[i] = (uniform[i] + row % members) / members
             find_events(&cumulative[0], log_share.shape[0], uniform, event)
-            for i in range(LANES):
+            for i in range(LANES):  # scalar: integer division and a look-up
                 storeys[first + i] = <unsigned>event[i] // <unsigned>n_steps
                 steps[first + i] = event[i] - storeys[first + i] * n_steps + 1
                 log_weight[first + i] = -log_share[event[i]]
@@ -313,7 +313,7 @@ cdef class Shaker:
     cdef Py_ssize_t load(self, Py_ssize_t row) noexcept nogil:
         """Put a row of structures at rest in the lanes, and return how many there are."""
         cdef Py_ssize_t i, k, used = min(LANES, self.amplitude.shape[0] - row * LANES)
-        for i in range(LANES):
+        for i in range(LANES):  # scalar: set-up, once for a history
             k = row * LANES + min(i, used - 1)
             self.row.amplitude[i] = self.amplitude[k]
             if self.row.kind == BUILDING:

@@ -209,5 +209,24 @@ def step(
     return moved
 
 
+def gather(const double[:, :, ::1] u, const Py_ssize_t[::1] chosen, double[:, :, ::1] out):
+    """Copy the ``chosen`` samples of ``u`` to the lanes of ``out``; spare lanes repeat the last."""
+    cdef const double* source[LANES]
+    cdef Py_ssize_t row, i, j, k, last = chosen.shape[0] - 1
+    if last < 0 or out.shape[1] != u.shape[1] or u.shape[2] != LANES or out.shape[2] != LANES:
+        raise ValueError("u and out do not fit together")
+    for k in range(last + 1):
+        if not 0 <= chosen[k] < u.shape[0] * LANES:
+            raise ValueError("there is no such sample")
+    with nogil:
+        for row in range(out.shape[0]):
+            for i in range(LANES):  # scalar: each lane has its own source
+                k = chosen[min(row * LANES + i, last)]
+                source[i] = &u[k // LANES, 0, k % LANES]
+            for j in range(u.shape[1]):
+                for i in range(LANES):  # scalar: each lane has its own source
+                    out[row, j, i] = source[i][j * LANES]
+
+
 include "sampling_mixture.pxi"
 include "sampling_lines.pxi"

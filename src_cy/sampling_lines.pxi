@@ -47,7 +47,7 @@ cdef void draw_lines(
         for i in range(LANES):
             t = offset[i] / (1.0 - cosine[i])
             start[i] = t if (chosen[i] != k) & (t > start[i]) else start[i]
-    for i in range(LANES):
+    for i in range(LANES):  # scalar: each line has its own record
         k = chosen[i]
         lines[i].share = mixture.cumulative[k] - (mixture.cumulative[k - 1] if k else 0.0)
         lines[i].start = lines[i].entry = start[i]

@@ -50,9 +50,13 @@ cdef inline double to_uniform(uint64_t bits) noexcept nogil:
 cdef inline void uniform_rows(Generator* g, double* out, Py_ssize_t rows) noexcept nogil:
     """Fill ``rows`` rows of LANES uniform variates."""
     cdef Py_ssize_t row, i
-    for row in range(rows):
+    for row in range(rows // 2):  # two draws for one store of the state
         for i in range(LANES):
-            out[row * LANES + i] = to_uniform(next_bits(g, i))
+            out[2 * row * LANES + i] = to_uniform(next_bits(g, i))
+            out[(2 * row + 1) * LANES + i] = to_uniform(next_bits(g, i))
+    if rows % 2:
+        for i in range(LANES):
+            out[(rows - 1) * LANES + i] = to_uniform(next_bits(g, i))
 
 
 cdef inline void normal_pair(Generator* g, double* first, double* second) noexcept nogil:
@@ -61,22 +65,26 @@ cdef inline void normal_pair(Generator* g, double* first, double* second) noexce
     Doubling an angle within 45 degrees covers half the circle without range reduction, and a
     spare random bit gives the radius its sign. Short loops keep more lanes in flight.
     """
-    cdef double[LANES] radius
+    cdef double[LANES] radius, x, y
+    cdef uint64_t[LANES] bits
     cdef Py_ssize_t i
-    cdef uint64_t bits
     cdef double angle, s, c, r
-    for i in range(LANES):
+    for i in range(LANES):  # two draws for one store of the state
         radius[i] = to_uniform(next_bits(g, i))
+        bits[i] = next_bits(g, i)
     for i in range(LANES):
         radius[i] = sqrt(-8.0 * log_of_normal(radius[i]))  # twice the radius
     for i in range(LANES):
-        bits = next_bits(g, i)
-        angle = (from_bits((bits >> 12) | 0x3FF0000000000000ULL) - 1.5) * 1.5707963267948966
+        angle = (from_bits((bits[i] >> 12) | 0x3FF0000000000000ULL) - 1.5) * 1.5707963267948966
         s = sin_of_octant(angle)
         c = cos_of_octant(angle)
-        r = from_bits(to_bits(radius[i]) ^ (bits << 63))
-        first[i] = r * (s * c)
-        second[i] = r * (0.5 - s * s)
+        r = from_bits(to_bits(radius[i]) ^ (bits[i] << 63))
+        x[i] = r * (s * c)
+        y[i] = r * (0.5 - s * s)
+    for i in range(LANES):
+        first[i] = x[i]
+    for i in range(LANES):
+        second[i] = y[i]
 
 
 cdef inline void normal_rows(Generator* g, double* out, Py_ssize_t rows) noexcept nogil:

@@ -100,7 +100,7 @@ cdef class Intersection:
         with nogil:
             for row in range(rows):
                 for i in range(LANES):
-                    index[i] = row * LANES + i
+                    index[i] = <double>(row * LANES) + <int>i  # AVX2 converts only 32 bits
                     total[i] = 0.0
                 for k in range(rank):
                     shift, step, tilt = shifts[k], self.steps[k], self.tilt[k]

@@ -90,7 +90,7 @@ cdef class Union:
                 uniform_rows(&g, shifts, 2)
                 self.factor.multiply(u, z)
                 for j in range(n):
-                    for i in range(LANES):
+                    for i in range(LANES):  # scalar: a transposition
                         by_lane[i * stride + j] = z[j * LANES + i]
                 for k in range(points):
                     # A shifted golden lattice spreads a draw's points over events and depths.
@@ -102,7 +102,7 @@ cdef class Union:
                     for i in range(LANES):
                         log_tail[i] = self.log_tails[event[i]]
                     draw_above(log_tail, share, level)
-                    for i in range(LANES):
+                    for i in range(LANES):  # scalar: the vectors run along the components
                         mine = by_lane + i * stride
                         j = event[i] if event[i] < n else event[i] - n
                         step = (level[i] if event[i] < n else -level[i]) - mine[j]

@@ -7,6 +7,8 @@ from libc.math cimport NAN, fabs, sqrt
 from libc.stdint cimport uintptr_t
 from libc.string cimport memset
 
+from packs cimport ROW, ZERO, pack
+from scratch cimport scratch
 from tape_api cimport Program, run_points
 from vecmath cimport LANES, vcos, vexp, vexpm1, vlog, vlog1p, vlog_ndtr, vndtr, vndtri, vsin
 
@@ -47,7 +49,7 @@ cdef class Tape:
 
     cdef Machine machine
     cdef list keep
-    cdef tuple definition
+    cdef readonly tuple definition
     cdef readonly object capsule
     cdef readonly Py_ssize_t n_inputs, size
 
@@ -129,6 +131,8 @@ cdef class Tape:
                     listed.add(key)
                     branches += [i, FIRST + k]
         m.rows = integers(self.keep, rows)
+        m.instructions = <Instruction*>scratch(self.keep, self.size * sizeof(Instruction))
+        translate(m, <Instruction*>m.instructions)
         m.branches = integers(self.keep, branches)
         m.program.n_branches = len(branches)  # two for each pair
         m.program.work_size = m.program.n_parameters + 8 + <Py_ssize_t>n_rows * LANES

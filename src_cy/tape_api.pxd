@@ -60,7 +60,7 @@ cdef inline void run_points(
     cdef const double* values
     for row in range((count + LANES - 1) // LANES):
         used = min(count - row * LANES, <Py_ssize_t>LANES)
-        for i in range(LANES):
+        for i in range(LANES):  # scalar: a transposition
             point = points + (row * LANES + min(i, used - 1)) * n
             for j in range(n):
                 u[j * LANES + i] = point[j]

@@ -1,6 +1,6 @@
 # Run a tape on a row of LANES points. The work buffer holds the parameters and then, aligned to
-# a cache line, the rows. Each operation has a local row of its own, which stays in registers and
-# spares the compiler a check for aliasing.
+# a cache line, the rows. Arithmetic hands its result to the next node in registers. Every other
+# operation has a local row of its own, which spares the compiler a check for aliasing.
 
 ctypedef double (*Function)(double) noexcept nogil
 ctypedef double (*Pair)(double, double) noexcept nogil
@@ -24,17 +24,6 @@ cdef inline void each_pair(Pair f, const double* a, const double* b, double* out
         out[i] = row[i]
 
 
-cdef inline void affine_row(
-    double scale, const double* a, double offset, double* out
-) noexcept nogil:
-    cdef double[LANES] row
-    cdef Py_ssize_t i
-    for i in range(LANES):
-        row[i] = scale * a[i] + offset
-    for i in range(LANES):
-        out[i] = row[i]
-
-
 cdef inline void where_row(
     const double* condition, const double* a, const double* b, double* out
 ) noexcept nogil:
@@ -46,22 +35,6 @@ cdef inline void where_row(
         row[i] = x if condition[i] != 0.0 else y
     for i in range(LANES):
         out[i] = row[i]
-
-
-cdef inline double add(double a, double b) noexcept nogil:
-    return a + b
-
-
-cdef inline double subtract(double a, double b) noexcept nogil:
-    return a - b
-
-
-cdef inline double multiply(double a, double b) noexcept nogil:
-    return a * b
-
-
-cdef inline double divide(double a, double b) noexcept nogil:
-    return a / b
 
 
 cdef inline double less(double a, double b) noexcept nogil:
@@ -128,14 +101,14 @@ cdef void function_row(int op, const double* a, const double* b, double* out) no
             out[i] *= b[i]
         function_row(EXP, out, out, out)
     else:
-        for i in range(LANES):
+        for i in range(LANES):  # scalar: rare functions, from libm
             out[i] = apply(op, a[i], b[i])
     if op == SIN or op == COS or op == POWER:
         # Huge angles and negative bases give NaN above, where libm may know better.
         for i in range(LANES):
             awkward += out[i] != out[i]
         if awkward:
-            for i in range(LANES):
+            for i in range(LANES):  # scalar: rare arguments, from libm
                 if out[i] != out[i]:
                     out[i] = apply(op, a[i], b[i])
 
@@ -143,7 +116,7 @@ cdef void function_row(int op, const double* a, const double* b, double* out) no
 cdef void quantile_row(const Machine* m, Node node, const double* z, double* out) noexcept nogil:
     cdef Py_ssize_t i, missing = 0
     cdef double slope
-    for i in range(LANES):
+    for i in range(LANES):  # scalar: each lane reads its own cell of the table
         out[i] = tabled_quantile(m.data + node.c, z[i], &slope)
         missing += out[i] != out[i]
     if missing:
@@ -165,62 +138,138 @@ cdef void input_row(
         out[i] = row[i]
 
 
+cdef void other_row(
+    const Machine* m, Py_ssize_t k, const double* u, const double* work, double* rows
+) noexcept nogil:
+    """Run a node that is not plain arithmetic, from memory to memory."""
+    cdef Node node = m.nodes[k]
+    cdef double* out = rows + <Py_ssize_t>m.rows[k] * LANES
+    cdef double value
+    cdef Py_ssize_t i
+    if node.op == INPUT:
+        input_row(m.data + node.c, u + node.a * LANES, node.b, m.numbers[2 * k + 1], out)
+        return
+    if node.op < INPUT:
+        value = m.numbers[2 * k + 1] if node.op == CONSTANT else work[node.a]
+        for i in range(LANES):
+            out[i] = value
+        return
+    cdef const double* a = rows + <Py_ssize_t>m.rows[node.a] * LANES
+    cdef const double* b = rows + <Py_ssize_t>m.rows[node.b if node.op >= ADD else node.a] * LANES
+    if node.op == MINIMUM:
+        each_pair(minimum, a, b, out)
+    elif node.op == MAXIMUM:
+        each_pair(maximum, a, b, out)
+    elif node.op == LESS:
+        each_pair(less, a, b, out)
+    elif node.op == LESS_EQUAL:
+        each_pair(less_equal, a, b, out)
+    elif node.op == EQUAL:
+        each_pair(equal, a, b, out)
+    elif node.op == SQRT:
+        each(root, a, out)
+    elif node.op == ABS:
+        each(magnitude, a, out)
+    elif node.op == WHERE:
+        where_row(rows + <Py_ssize_t>m.rows[node.c] * LANES, a, b, out)
+    elif node.op == QUANTILE:
+        quantile_row(m, node, a, out)
+    else:
+        function_row(node.op, a, b, out)
+
+
+cdef void translate(const Machine* m, Instruction* instructions) noexcept nogil:
+    """Write each node's instruction. Its row and its last consumer have to be planned."""
+    cdef Instruction* now
+    cdef Node node
+    cdef int k, first, second
+    cdef bint swapped
+    for k in range(m.program.n_nodes):
+        node, now = m.nodes[k], &instructions[k]
+        now[0] = Instruction(OTHER, -1, 0, m.rows[k], m.numbers[2 * k], m.numbers[2 * k + 1])
+        if node.op == INPUT and node.b == 1:
+            now.action, now.other, now.scale = SCALE_INPUT, node.a, m.data[node.c]
+        if node.op != AFFINE and not ADD <= node.op <= DIVIDE:
+            continue
+        swapped = node.op != AFFINE and node.b == k - 1
+        first, second = (node.b, node.a) if swapped else (node.a, node.b)
+        if node.op == AFFINE:
+            now.action = SCALE
+        elif node.op == ADD:
+            now.action = PLUS
+        elif node.op == SUBTRACT:
+            now.action = FROM if swapped else MINUS
+        elif node.op == MULTIPLY:
+            now.action = SQUARE if first == second else TIMES
+        else:
+            now.action = UNDER if swapped else OVER
+        if now.action == SCALE or now.action == SQUARE:
+            second = -1
+        else:
+            now.other = m.rows[second]
+        if first != k - 1:
+            now.load = m.rows[first]
+        elif m.consumers[first] == k and first != second and first != m.output:
+            instructions[first].store = -1
+
+
 cdef const double* run(const Program* program, const double* u, double* work) noexcept nogil:
     cdef const Machine* m = <const Machine*>program
-    cdef double* rows = <double*>((<uintptr_t>(work + program.n_parameters) + 63) & ~<uintptr_t>63)
-    cdef const double* a
-    cdef const double* b
-    cdef double* out
-    cdef double offset
-    cdef Py_ssize_t k, i
-    cdef Node node
+    cdef pack* rows = <pack*>((<uintptr_t>(work + program.n_parameters) + 63) & ~<uintptr_t>63)
+    cdef pack[ROW] held
+    cdef pack* row
+    cdef const pack* other
+    cdef const Instruction* instructions = m.instructions
+    cdef const Instruction* now
+    cdef Py_ssize_t k, p
+    for p in range(ROW):
+        held[p] = ZERO
     for k in range(program.n_nodes):
-        node = m.nodes[k]
-        out = rows + <Py_ssize_t>m.rows[k] * LANES
-        if node.op == INPUT and node.b == 1:
-            affine_row(m.data[node.c], u + node.a * LANES, m.numbers[2 * k + 1], out)
-            continue
-        if node.op == INPUT:
-            input_row(m.data + node.c, u + node.a * LANES, node.b, m.numbers[2 * k + 1], out)
-            continue
-        if node.op < INPUT:
-            offset = m.numbers[2 * k + 1] if node.op == CONSTANT else work[node.a]
-            for i in range(LANES):
-                out[i] = offset
-            continue
-        a = rows + <Py_ssize_t>m.rows[node.a] * LANES
-        b = rows + <Py_ssize_t>m.rows[node.b if node.op >= ADD else node.a] * LANES
-        if node.op == AFFINE:
-            affine_row(m.numbers[2 * k], a, m.numbers[2 * k + 1], out)
-        elif node.op == ADD:
-            each_pair(add, a, b, out)
-        elif node.op == SUBTRACT:
-            each_pair(subtract, a, b, out)
-        elif node.op == MULTIPLY:
-            each_pair(multiply, a, b, out)
-        elif node.op == DIVIDE:
-            each_pair(divide, a, b, out)
-        elif node.op == MINIMUM:
-            each_pair(minimum, a, b, out)
-        elif node.op == MAXIMUM:
-            each_pair(maximum, a, b, out)
-        elif node.op == LESS:
-            each_pair(less, a, b, out)
-        elif node.op == LESS_EQUAL:
-            each_pair(less_equal, a, b, out)
-        elif node.op == EQUAL:
-            each_pair(equal, a, b, out)
-        elif node.op == SQRT:
-            each(root, a, out)
-        elif node.op == ABS:
-            each(magnitude, a, out)
-        elif node.op == WHERE:
-            where_row(rows + <Py_ssize_t>m.rows[node.c] * LANES, a, b, out)
-        elif node.op == QUANTILE:
-            quantile_row(m, node, a, out)
+        now = &instructions[k]
+        other = rows + <Py_ssize_t>now.other * ROW
+        if now.load >= 0:
+            row = rows + <Py_ssize_t>now.load * ROW
+            for p in range(ROW):
+                held[p] = row[p]
+        if now.action == TIMES:
+            for p in range(ROW):
+                held[p] = held[p] * other[p]
+        elif now.action == SCALE:
+            for p in range(ROW):
+                held[p] = now.scale * held[p] + now.offset
+        elif now.action == SCALE_INPUT:
+            other = <const pack*>u + <Py_ssize_t>now.other * ROW
+            for p in range(ROW):
+                held[p] = now.scale * other[p] + now.offset
+        elif now.action == PLUS:
+            for p in range(ROW):
+                held[p] = held[p] + other[p]
+        elif now.action == MINUS:
+            for p in range(ROW):
+                held[p] = held[p] - other[p]
+        elif now.action == FROM:
+            for p in range(ROW):
+                held[p] = other[p] - held[p]
+        elif now.action == OVER:
+            for p in range(ROW):
+                held[p] = held[p] / other[p]
+        elif now.action == UNDER:
+            for p in range(ROW):
+                held[p] = other[p] / held[p]
+        elif now.action == SQUARE:
+            for p in range(ROW):
+                held[p] = held[p] * held[p]
         else:
-            function_row(node.op, a, b, out)
-    return rows + <Py_ssize_t>m.rows[m.output] * LANES
+            other_row(m, k, u, work, <double*>rows)
+            row = rows + <Py_ssize_t>m.rows[k] * ROW
+            for p in range(ROW):
+                held[p] = row[p]
+            continue
+        if now.store >= 0:
+            row = rows + <Py_ssize_t>now.store * ROW
+            for p in range(ROW):
+                row[p] = held[p]
+    return <double*>rows + <Py_ssize_t>m.rows[m.output] * LANES
 
 
 cdef void prepare(const Program* program, double* work) noexcept nogil:

@@ -55,6 +55,20 @@ cdef struct Node:
     int c
 
 
+cdef enum Action:
+    # What a node does to the row that the node before it left in registers.
+    SCALE, SCALE_INPUT, PLUS, MINUS, FROM, TIMES, OVER, UNDER, SQUARE, OTHER
+
+
+cdef struct Instruction:
+    int action
+    int load  # the row that first replaces the held one, or -1
+    int other  # the row of the second operand, or of the input
+    int store  # the row for the result; -1 if only the next node needs it
+    double scale
+    double offset
+
+
 cdef struct Machine:
     Program program  # first, so that a Program* is a Machine*
     const Node* nodes
@@ -62,7 +76,8 @@ cdef struct Machine:
     const double* data
     const double* parameters
     const int* rows  # the row of the work buffer that holds each node
-    const int* consumers  # one node that uses each node; -1 for none
+    const Instruction* instructions  # one for each node
+    const int* consumers  # the last node that uses each node; -1 for none
     const int* branches  # pairs: a node, and FIRST or SECOND
     int output
     void* quantiles  # a tuple of Python functions, for scores that the tables do not cover

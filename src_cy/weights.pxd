@@ -32,7 +32,7 @@ cdef inline void add_weights(
         row[i] = value if i < used else -INFINITY
         larger += row[i] > top
     if larger:
-        for i in range(LANES):
+        for i in range(LANES):  # scalar: only when the largest weight grows
             top = row[i] if row[i] > top else top
         value = vexp(sums.log_scale - top)
         sums.log_scale = top

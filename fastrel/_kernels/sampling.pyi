@@ -24,6 +24,7 @@ def step(
     u_next: FloatArray,
     g_next: FloatArray,
 ) -> int: ...
+def gather(u: FloatArray, chosen: NDArray[np.intp], out: FloatArray) -> None: ...
 def weigh_failures(
     source: Any,
     key: _Key,

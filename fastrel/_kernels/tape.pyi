@@ -54,6 +54,7 @@ class Op(enum.IntEnum):
 
 class Tape:
     capsule: Any
+    definition: tuple[Any, ...]  # the arguments that it was made from
     n_inputs: int
     size: int
     def __init__(

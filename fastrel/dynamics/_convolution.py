@@ -9,7 +9,7 @@ from fastrel._checks import FloatArray, array, choice
 from fastrel._kernels import convolution
 from fastrel._kernels.runner import run_blocks
 
-_TAPS_PER_FFT_STAGE = 16  # the two methods cost the same at this many taps for each log2(length)
+_TAPS_PER_FFT_STAGE = 24  # the two methods cost the same at this many taps for each log2(length)
 _WORK_PER_BLOCK = 20_000_000
 
 

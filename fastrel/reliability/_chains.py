@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastrel._checks import FloatArray
-from fastrel._kernels import core
+from fastrel._kernels import core, sampling
 from fastrel._kernels.runner import run_blocks
 from fastrel.probability._streams import Stream
 
@@ -55,9 +55,15 @@ class Engine(Protocol):
         """Write each chain's next state within ``g <= threshold``; return how many moved."""
 
 
-def _aligned(*shape: int) -> FloatArray:
-    """Return an empty array that starts on a cache line, so that no vector straddles two."""
-    memory = np.empty(math.prod(shape) + 8)
+def _aligned(*shape: int, reusing: FloatArray | None = None) -> FloatArray:
+    """Return an empty array that starts on a cache line, so that no vector straddles two.
+
+    Fresh pages cost as much as the samples in them, so it takes over the memory of ``reusing``,
+    an earlier result, if that has room. The spare eighth lets a level's size vary a little.
+    """
+    memory = None if reusing is None else reusing.base
+    if memory is None or memory.size < math.prod(shape) + 8:
+        memory = np.empty(math.prod(shape) * 9 // 8 + 8)
     first = -memory.ctypes.data % 64 // 8
     return memory[first : first + math.prod(shape)].reshape(shape)
 
@@ -82,6 +88,21 @@ class Population(NamedTuple):
     def points(self, step: NDArray[np.intp], chain: NDArray[np.intp]) -> FloatArray:
         """Return chosen states, one to a row."""
         return self.u[step, chain // LANES, :, chain % LANES]
+
+    def restarted(
+        self, step: NDArray[np.intp], chain: NDArray[np.intp], steps: int
+    ) -> "Population":
+        """Return chains that start at the chosen states. They overwrite this population."""
+        rows, dimension = self.u.shape[1:3]
+        chosen = step * (rows * LANES) + chain
+        seeds = np.empty((-(-len(chosen) // LANES), dimension, LANES))
+        sampling.gather(self.u.reshape(-1, dimension, LANES), chosen, seeds)
+        values = self.g.take(chosen)
+        u = _aligned(steps, *seeds.shape, reusing=self.u)
+        g = _aligned(steps, len(seeds), LANES, reusing=self.g)
+        first = g[0].reshape(-1)
+        u[0], first[: len(values)], first[len(values) :] = seeds, values, values[-1]
+        return Population(len(chosen), u, g)
 
     @classmethod
     def starting_at(cls, points: FloatArray, values: FloatArray, steps: int) -> "Population":

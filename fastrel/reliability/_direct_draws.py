@@ -4,7 +4,7 @@ A uniform, exponential or extreme-value variable enters a tape as ``Phi(u)`` or 
 nothing else needs ``u``, ``Phi(u)`` can be drawn directly, at a tenth of the cost.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,8 +31,7 @@ class DirectDraws(NamedTuple):
 
 def direct_draws(tape: Tape) -> DirectDraws:
     """Rewrite ``tape``. One with correlated variables, which share their inputs, stays as it is."""
-    definition: Any = tape.__reduce__()[1]
-    nodes, numbers, data, *rest = definition
+    nodes, numbers, data, *rest = tape.definition
     nodes, data = np.array(nodes), np.array(data)
     op, a, b, c = nodes.T
     inputs = np.flatnonzero(op == Op.INPUT)

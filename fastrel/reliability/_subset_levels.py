@@ -18,7 +18,7 @@ from fastrel._kernels.progress import Progress
 from fastrel._kernels.runner import run_blocks, thread_count
 from fastrel.probability._estimate import Z95, binomial_interval, lognormal_interval
 from fastrel.probability._streams import Stream
-from fastrel.reliability._chains import Engine, Population, Walker
+from fastrel.reliability._chains import Engine, Walker
 
 MAX_STORED = 250_000_000  # coordinates of one level: 2 GB
 SMALLEST_PF = 1e-40
@@ -133,10 +133,7 @@ class Subsets:
                         run.failures = population.points(step[picks], chain[picks])
                     return run
                 step, chain = step[picks], chain[picks]
-                seeds, ancestors = population.points(step, chain), ancestors[chain]
-                seed_values = values[step, chain]
-                del population, values  # so that two levels are never in memory together
-                population = Population.starting_at(seeds, seed_values, steps)
+                population, ancestors = population.restarted(step, chain, steps), ancestors[chain]
                 acceptance = walker.advance(population, ceiling, steps - 1)
 
     def _estimate(

@@ -1,0 +1,80 @@
+"""The kernels' shortcuts, beside plain computations that take none."""
+
+import operator
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from fastrel import dynamics as dyn
+from fastrel._kernels import convolution
+from fastrel._kernels.tape import Op
+from fastrel.limit_state._builder import Builder
+from fastrel.reliability._chains import Population
+
+pytestmark = pytest.mark.kernel
+
+RULES = {
+    Op.ADD: operator.add,
+    Op.SUBTRACT: operator.sub,
+    Op.MULTIPLY: operator.mul,
+    Op.DIVIDE: operator.truediv,
+    Op.MAXIMUM: np.maximum,
+}
+
+
+def test_rows_held_in_registers_reach_every_node_that_needs_them():
+    rng = np.random.default_rng(1)
+    u = rng.normal(size=(40, 2))
+    for _ in range(300):
+        builder = Builder()
+        inputs = [builder.input(column, [1.0]) for column in range(2)]
+        values = dict(zip(inputs, u.T, strict=True))
+        with np.errstate(all="ignore"):
+            for op in rng.choice([*RULES, Op.AFFINE], 12):
+                a, b = (int(node) for node in rng.choice(list(values)[-3:], 2))
+                if op == Op.AFFINE:  # doubling is exact, so a fused multiply-add changes nothing
+                    values[builder.affine(a, 2.0, 0.3)] = 2.0 * values[a] + 0.3
+                else:
+                    values[builder.add(int(op), a, b)] = RULES[op](values[a], values[b])
+        output = list(values)[-1]
+        np.testing.assert_array_equal(builder.tape(inputs, output).evaluate(u), values[output])
+
+
+@pytest.mark.parametrize("length", [*range(1, 20), 63, 64, 65, 131])
+def test_convolutions_at_the_edges_of_their_tiles(length):
+    rng = np.random.default_rng(length)
+    x, out = rng.normal(size=(5, length)), np.full((5, length), np.nan)
+    convolution.recursive(np.array([1.0, 0.5, 1.9, -0.95]), x, out)
+    np.testing.assert_allclose(out, signal.lfilter([1.0, 0.5], [1, -1.9, 0.95], x), atol=1e-11)
+    for terms in (1, 31, 32, 33, length):
+        response = rng.normal(size=min(terms, length))
+        convolution.direct(response, x, out)
+        np.testing.assert_allclose(out, signal.lfilter(response, [1.0], x), atol=1e-12)
+
+
+@pytest.mark.parametrize("damping", [0.0, 0.05, 0.9])
+def test_spectrum_passes_over_no_peak_between_samples(damping):
+    """Reading a refined record at every point leaves nothing to pass over."""
+    rng, parts, points = np.random.default_rng(2), 4, np.arange(900)
+    bursts = np.repeat([1.0, 0.01, 0.9, 0.0, 1.1, 0.01], 150)
+    for period in np.geomspace(0.004, 0.2, 25):
+        ground = bursts * rng.normal(size=900)
+        fine = np.interp(np.arange(899 * parts + 1) / parts, points, ground)
+        between = dyn.response_spectrum(
+            dyn.Record(ground, dt=0.01), period, damping, substeps=parts
+        )
+        at = dyn.response_spectrum(dyn.Record(fine, dt=0.01 / parts), period, damping, substeps=1)
+        assert between.psa == pytest.approx(at.psa, rel=1e-9)
+
+
+@pytest.mark.parametrize("steps", [2, 30])  # within the old memory, and beyond it
+def test_chains_restart_from_the_chosen_states(steps):
+    rng, old = np.random.default_rng(3), Population.empty(70, 3, steps=4)
+    old.u[:], old.g[:] = rng.normal(size=old.u.shape), rng.normal(size=old.g.shape)
+    step, chain = rng.integers(4, size=45), rng.integers(70, size=45)
+    points, values = old.points(step, chain), old.values[step, chain]
+    new = old.restarted(step, chain, steps)
+    np.testing.assert_array_equal(new.points(np.zeros(45, int), np.arange(45)), points)
+    np.testing.assert_array_equal(new.values[0], values)
+    assert new.values.shape == (steps, 45)
