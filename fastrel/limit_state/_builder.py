@@ -38,6 +38,7 @@ class Builder:
         self._data: list[float] = []
         self._quantiles: list[Callable[[FloatArray], FloatArray]] = []
         self._values = list(parameters)
+        self._fixed = np.empty((0, 6))
         self.parameters = [self.add(Op.PARAMETER, index) for index in range(len(parameters))]
 
     def copy(self) -> "Builder":
@@ -45,6 +46,10 @@ class Builder:
         other._nodes, other._data = self._nodes.copy(), self._data.copy()
         other._quantiles = self._quantiles.copy()
         return other
+
+    def fix(self) -> None:
+        """Keep every node so far, so that the tapes of many copies need not look at them again."""
+        self._fixed = np.array(list(self._nodes), dtype=np.float64).reshape(-1, 6)
 
     def add(
         self, op: int, a: int = 0, b: int = 0, c: int = 0, scale: float = 0.0, offset: float = 0.0
@@ -77,13 +82,16 @@ class Builder:
         return nodes[trace.output]
 
     def tape(self, physical: Sequence[int], output: int) -> Tape:
-        steps = list(self._nodes)
+        steps, fixed = list(self._nodes), len(self._fixed)
         needed = {output, *physical, *self.parameters}
-        for index in range(len(steps) - 1, -1, -1):
+        for index in range(len(steps) - 1, fixed - 1, -1):
             if index in needed:
                 needed.update(steps[index][1 : 1 + _OPERANDS[steps[index][0]]])  # type: ignore[arg-type]
-        place = {old: new for new, old in enumerate(sorted(needed))}
-        table = np.array([_renumbered(steps[old], place) for old in place], dtype=np.float64)
+        place, rest = list(range(len(steps))), []
+        for new, old in enumerate(sorted(needed.difference(range(fixed))), fixed):
+            place[old] = new
+            rest.append(_renumbered(steps[old], place))
+        table = np.concatenate([self._fixed, np.array(rest, dtype=np.float64).reshape(-1, 6)])
         return Tape(
             table[:, :4].astype(np.intc),
             table[:, 4:],
@@ -95,7 +103,7 @@ class Builder:
         )
 
 
-def _renumbered(step: Step, new: Sequence[int] | dict[int, int]) -> Step:
+def _renumbered(step: Step, new: Sequence[int]) -> Step:
     op, a, b, c, scale, offset = step
     count = _OPERANDS[op]
     return (

@@ -226,7 +226,7 @@ class Binder:
     def __init__(self, space: Space, variables: Mapping[str, Any], swept: Sequence[str] = ()):
         self.space, self.swept = space, swept
         self.available = tuple(variables)
-        self.columns = {name: column for column, name in enumerate(space.names)}
+        self.columns = space.columns
         self.constants = {n: value for n, value in variables.items() if n not in self.columns}
         self.bound: dict[Any, Part] = {}
 

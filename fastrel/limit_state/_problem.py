@@ -95,7 +95,7 @@ class Problem:
         if gradient is not None and not callable(gradient):
             raise InputError(f"gradient must be a function; got {reprlib.repr(gradient)}")
         signature = None if gradient is None else Signature(gradient)
-        constants = {n: v for n, v in variables.items() if not isinstance(v, Distribution)}
+        constants = {n: v for n, v in variables.items() if n not in space.columns}
         vars(self).update(
             limit_state=limit_state,
             variables=FrozenMapping(variables),

@@ -27,6 +27,7 @@ class Space:
     def __init__(self, variables: Mapping[str, Any], correlation: Any) -> None:
         random = {name: v for name, v in variables.items() if isinstance(v, Distribution)}
         self.names = tuple(random)
+        self.columns = {name: column for column, name in enumerate(random)}
         self.marginals = tuple(random.values())
         model = nataf(variables, correlation)
         self.correlation = None if model is None else model.physical
@@ -110,6 +111,7 @@ class Space:
                 first = int(np.flatnonzero(self.cholesky[column])[0])
                 weights = self.cholesky[column, first : column + 1]
             nodes.append(_emit_marginal(builder, marginal, first, weights))
+        builder.fix()
         return builder, nodes
 
 
