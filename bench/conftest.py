@@ -14,7 +14,7 @@ from pathlib import Path  # noqa: E402
 
 import pytest  # noqa: E402
 
-ROWS = []
+ROWS, LIMITS = [], []
 PEERS = ("numpy", "scipy", "numba", "openturns", "openseespy", "gmspy", "pystra", "pyfragility")
 
 
@@ -45,6 +45,13 @@ class Table:
         missed = target is not None and (value > target if at_most else value < target)
         shown += " the cost" if at_most else ""
         ROWS.append((job, peer, duration(ours), duration(theirs), shown, goal, missed))
+
+    def limit(self, kernel, seconds, operations, traffic, working_set, peak, bandwidth):
+        """Report a unit of work's time beside the least that its operations and bytes allow."""
+        least, bound = max((operations / peak, "arithmetic"), (traffic / bandwidth, "bandwidth"))
+        counts = (f"{x:,.{0 if x >= 10 else 1}f}" for x in (operations, traffic))
+        rates = f"{peak / 1e9:.0f}", f"{bandwidth / 1e9:.0f} at {working_set / 1024:,.0f} KiB"
+        LIMITS.append((kernel, *counts, *rates, duration(seconds), bound, f"{least / seconds:.0%}"))
 
     def memory(self, job, code, *, target_mb):
         """Report the peak resident memory of a new Python process that runs ``code`` (Linux)."""
@@ -87,3 +94,8 @@ def pytest_terminal_summary(terminalreporter):
     write("| Job | Beside | fastrel | Other | Ratio | Target |\n|---|---|---|---|---|---|")
     for *cells, missed in ROWS:
         write(f"| {' | '.join(cells)}{' (missed)' if missed else ''} |")
+    if LIMITS:
+        counts = "Operations | Bytes | Peak (GFLOP/s) | Reading (GB/s)"
+        write(f"\n| Kernel and unit | {counts} | Time | Limit | Share |\n{'|---' * 8}|")
+    for cells in LIMITS:
+        write(f"| {' | '.join(cells)} |")
