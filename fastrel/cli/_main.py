@@ -52,6 +52,7 @@ def _run(argv: Sequence[str]) -> None:
     args = _parser(argv).parse_args(argv)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FastrelWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # other libraries' own business
         result = args.run(args)
     print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if args.json else result)
     sys.stdout.flush()
