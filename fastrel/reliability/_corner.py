@@ -8,6 +8,7 @@ beyond all of them, and returns to the surface along the line to a point well be
 import numpy as np
 
 from fastrel._checks import FloatArray
+from fastrel._errors import ConvergenceError
 from fastrel._kernels.form import Search, Shape
 from fastrel.probability._streams import Stream
 
@@ -116,7 +117,10 @@ def _step(
 
     matrix = np.vstack([normals.T, normals @ u / caution - slack])
     target = np.append(np.zeros(len(u)), 1.0)
-    weights = nnls(matrix, target, maxiter=100 * len(slack))[0]
+    try:
+        weights = nnls(matrix, target, maxiter=100 * len(slack))[0]
+    except RuntimeError:
+        raise ConvergenceError("the nearest point of a corner was not found") from None
     residual = matrix @ weights - target
     return -residual[:-1] / residual[-1] - u / caution, weights
 
