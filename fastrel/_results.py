@@ -58,7 +58,7 @@ class Result(_Frozen):
         for name, value in state.items():
             if isinstance(value, np.ndarray):
                 state[name] = value.view()
-                state[name].flags.writeable = False
+                state[name].setflags(write=False)
             elif type(value) is dict:
                 state[name] = FrozenMapping(value)
             elif type(value) is list:

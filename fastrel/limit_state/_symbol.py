@@ -146,6 +146,8 @@ class Symbol:
             return ufunc.reduce(_boxed(self), **options)
         if method != "__call__" or ufunc.__name__ not in _RULES or options.keys() - {"out"}:
             self.recording.refuse(f"calls {ufunc.__name__}")
+        if len(inputs) == 1 and inputs[0] is self and not options:  # as in sqrt(x): the usual case
+            return _RULES[ufunc.__name__](self.recording, self)
         return _elementwise(self.recording, _RULES[ufunc.__name__], inputs, options)
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
