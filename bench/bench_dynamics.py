@@ -39,8 +39,9 @@ def test_bilinear_oscillators(table, record):
     np.testing.assert_allclose(with_numba(), ours().displacement, rtol=1e-8)
     np.testing.assert_allclose(np.ravel(with_opensees()), ours().residual[::256], atol=1e-7)
     a, b, c = table.times(ours, with_numba, with_opensees)
-    table.ratio("2,048 bilinear oscillators, 8,000 steps", "numba scalar loop", a, b, target=10)
-    table.ratio("the same", "OpenSeesPy (8 timed)", a, c * 256, target=2500)
+    job = "2,048 bilinear oscillators, 8,000 steps"
+    table.ratio(job, "numba scalar loop", a, b, target=10)
+    table.ratio(job, "OpenSeesPy (8 timed)", a, c * 256, target=2500)
 
 
 def test_yielding_buildings(table, record):
@@ -81,4 +82,5 @@ def test_spectrum(table, record):
 def test_two_threads(table, record):
     piers = dyn.Oscillator(period=np.linspace(0.2, 2, 65_536), yield_force=1.0)
     calls = [lambda t=t: dyn.peak_response(piers, record, substeps=1, threads=t) for t in (2, 1)]
-    table.ratio("65,536 oscillators on two threads", "one thread", *table.times(*calls), target=1.8)
+    times = table.times(*calls, rounds=10)
+    table.ratio("65,536 oscillators, two threads", "one thread", *times, target=1.8)

@@ -10,6 +10,7 @@ from scipy import stats
 
 import fastrel as fr
 from fastrel import dynamics as dyn
+from fastrel.reliability._subset_levels import Subsets
 
 GROUND, STRUCTURE, LIMIT = site(rule="rectangle"), paper_oscillator(2, 0.05), 0.057
 K = 16 * np.pi**2
@@ -73,7 +74,13 @@ def test_against_openturns(table):
     )
 
 
-def test_yielding_subset_simulation(table):
+def within_chains(subsets, *level, estimate=Subsets._estimate):
+    """Au & Beck's CoV, which OpenTURNS reports: it leaves out the correlation between levels."""
+    found, by_chain = estimate(subsets, *level)
+    return found._replace(cov_squared=by_chain), by_chain
+
+
+def test_yielding_subset_simulation(table, monkeypatch):
     force = fr.Lognormal(mean=0.980665, cov=0.15)
     pier, ground = dyn.Oscillator(frequency=2, yield_force=force, hardening=0.05), site()
     coefficients = recursion(ground)
@@ -88,12 +95,14 @@ def test_yielding_subset_simulation(table):
             )
 
         result = ours()
-        a, b = (
-            at_one_percent(table.times(ours)[0], result.cov),
-            timed_subset(margins, 501, result.pf),
-        )
+        (seconds,), b = table.times(ours, rounds=10), timed_subset(margins, 501, result.pf)
+        a = at_one_percent(seconds, result.cov)
         job = f"Yielding oscillator, subset to 1% (pf {result.pf:.0e})"
         table.ratio(job, "OpenTURNS subset, numba limit state", a, b, target=100)
+        with monkeypatch.context() as patch:
+            patch.setattr(Subsets, "_estimate", within_chains)
+            a = at_one_percent(seconds, ours().cov)
+        table.ratio(job, "the same, both by Au & Beck's formula for the CoV", a, b)
 
 
 def test_step_form_and_growth_with_steps(table):
@@ -109,7 +118,7 @@ def test_two_threads(table, method):
     def run(threads):
         return dyn.first_passage(STRUCTURE, GROUND, 0.04, method=method, n=400_000, threads=threads)
 
-    a, b = table.times(lambda: run(2), lambda: run(1))
+    a, b = table.times(lambda: run(2), lambda: run(1), rounds=8)
     job = f"First passage by {method.replace('_', ' ')}, two threads"
     table.ratio(job, "one thread", a, b, target=1.8)
 

@@ -42,7 +42,11 @@ def test_ida(table, records, measure, period):
     peer, runs = "OpenSeesPy (60 timed)", refined().n_analyses
     table.ratio(f"IDA by {measure.upper()}, 60 records by 64 scales", peer, a, c * 64, target=2000)
     table.ratio(
-        f"the same with crossings refined, {runs:,} analyses", peer, b, c * runs / 60, target=2000
+        f"IDA by {measure.upper()}, crossings refined, {runs:,} analyses",
+        peer,
+        b,
+        c * runs / 60,
+        target=2000,
     )
 
 

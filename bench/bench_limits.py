@@ -22,6 +22,7 @@ import fastrel as fr
 from fastrel import dynamics as dyn
 from fastrel import sfem
 from fastrel._kernels import LEVEL, convolution, core
+from fastrel._kernels.runner import run_blocks
 from fastrel._kernels.tape import Op
 from fastrel.dynamics._passage_model import PassageModel
 from fastrel.probability._streams import Stream
@@ -66,6 +67,17 @@ def report(table, probes):
         table.limit(kernel, ours / count, operations, traffic, 8 * size, *rates)
 
     return measure
+
+
+def test_two_threads(table, probes):
+    """The most that any two-thread row can hope for on this machine."""
+    ones = (ctypes.c_double * 16)(*[1.0] * 16)
+
+    def task(_):
+        probes.multiply_adds(ctypes.c_size_t(800_000), ones)
+
+    calls = [functools.partial(run_blocks, task, 64, threads=threads) for threads in (2, 1)]
+    table.ratio("Bare multiply-adds, two threads", "one thread", *table.times(*calls, rounds=8))
 
 
 def test_newmark(report):

@@ -132,7 +132,7 @@ def test_two_threads(table, sampler, options):
     runs = [lambda t=t: sampler(problem, rng=1, threads=t, **options) for t in (2, 1)]
     assert runs[0]() == runs[1]()
     job = f"{sampler.__name__}, RP14, two threads"
-    table.ratio(job, "one thread", *table.times(*runs, rounds=3), target=1.8)
+    table.ratio(job, "one thread", *table.times(*runs, rounds=6), target=1.8)
 
 
 def test_memory(table):

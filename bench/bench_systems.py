@@ -45,6 +45,17 @@ def test_system_form_of_five(table):
     table.ratio("System FORM, series of 5, to 0.1%", "OpenTURNS SystemFORM", own, peer, target=300)
 
 
+def test_system_form_grows_with_its_components(table):
+    def run(n):
+        variables = dict.fromkeys(["c", *(f"e{i}" for i in range(n))], fr.Normal(mean=0, std=1))
+        system = fr.series([f"5 - sqrt(0.5) * (c + e{i})" for i in range(n)])
+        result = fr.system_form(fr.Problem(system, variables), target_cov=0.01, rng=1, threads=1)
+        assert result.pf == pytest.approx(series_pf(5.0, n, 0.5), rel=0.04)
+
+    times = table.times(lambda: run(500), lambda: run(50), rounds=2)
+    table.ratio("System FORM, 500 formulas in 501 variables", "50 in 51", *times, at_most=True)
+
+
 @pytest.mark.parametrize(("beta", "rho"), [(5.0, 0.5), (4.5, 0.9)])
 def test_series_of_500(table, beta, rho):
     n, repeats = 500, 8
