@@ -1,6 +1,7 @@
 """First-order reliability of a system: FORM on each component, then the system of their planes."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -222,7 +223,9 @@ class _Logic:
         if key not in self._numbers:
             self._numbers[key] = len(self.limit_states)
             self.limit_states.append(part)
-            label = path + label if label in self.labels else label
+            # "g2" for a nameless component means nothing without its gate.
+            by_place = re.fullmatch(r"g\d+", label) and getattr(part, "__name__", "") != label
+            label = path + label if by_place or label in self.labels else label
             while label in self.labels:
                 label += f" ({len(self.limit_states)})"
             self.labels[label] = None

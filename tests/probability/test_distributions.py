@@ -281,7 +281,6 @@ def test_shifted_and_home_made_scipy_distributions_are_not_mistaken_for_families
     assert histogram.sf(2.5) == pytest.approx(0.375)
 
 
-@pytest.mark.skipif(not hasattr(stats, "make_distribution"), reason="needs SciPy 1.15")
 def test_new_style_scipy_distributions():
     assert as_distribution(stats.Normal(mu=1, sigma=2), "x") == fr.Normal(mean=1, std=2)
     lognormal = as_distribution(stats.exp(stats.Normal()), "x")

@@ -185,3 +185,9 @@ def test_faults_are_named():
         fr.system_form(fr.Problem("3 - a", standard("a")))
     with pytest.raises(fr.ConvergenceError, match="component 'never'"):
         fr.system_form(fr.Problem(fr.series(never="1 + a**2", nor="99 - a"), standard("a")))
+
+
+def test_nameless_components_are_labelled_by_their_gate():
+    system = fr.series(lambda a: 3 - a, fr.parallel(lambda a: 2 - a, lambda b: 2 - b))
+    problem = fr.Problem(system, dict.fromkeys("ab", fr.Normal(mean=0, std=1)))
+    assert fr.system_form(problem, rng=1).labels == ("g1", "parallel/g1", "parallel/g2")
