@@ -247,7 +247,10 @@ class _Job:
         sharing = math.gcd(self.budget.samples, SHARING) if self.budget.samples >= 1000 else 1
         sampler = ConditionalSampler.prepare(model, self.stream, sharing, self.threads)
         groups = dataclasses.replace(self.budget, samples=self.budget.samples // sharing)
-        tallies = accumulate(sampler, groups, sampler.groups_per_block, **self._runner_options)
+        size = sampler.groups_per_block
+        if groups.target_cov is None and groups.samples >= 128 * size:
+            size *= 4  # a block's Python holds the GIL, and this job cannot end early
+        tallies = accumulate(sampler, groups, size, **self._runner_options)
         return _fields(tallies, groups, weighted=True, group=sharing)
 
     def _form(self, model: PassageModel) -> dict[str, Any]:
