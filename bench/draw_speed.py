@@ -60,7 +60,9 @@ def main():
     ratios, targets, labels = zip(*bars, strict=True)
     ax.plot(targets, range(len(bars)), "D", color="white", mec="black", ms=5, label="target")
     for k, (ratio, target, _) in enumerate(bars):
-        ax.text(1.2 * max(ratio, target), k, f"{ratio:,.{ratio < 10:d}f}x", va="center", size=9)
+        # A missed ratio goes inside its bar, so that it is not read as the target's label.
+        x, side = (1.2 * ratio, "left") if ratio >= target else (ratio / 1.1, "right")
+        ax.text(x, k, f"{ratio:,.{ratio < 10:d}f}x", ha=side, va="center", size=9)
     ax.set(xscale="log", xlim=(1, 6 * max(ratios)), ylim=(-0.7, len(bars) - 0.3))
     ax.set_xlabel("The other program's time over fastrel's, on one thread")
     ax.set_yticks(range(len(bars)), labels)
