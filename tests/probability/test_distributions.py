@@ -41,6 +41,11 @@ DERIVED = [
 ]
 
 
+def label(value):
+    """A test's name must not hold a memory address: parallel workers compare their lists."""
+    return getattr(value, "family", type(value).__name__)
+
+
 def half_student(x):
     return mp.betainc(2, 0.5, 0, 4 / (4 + x * x), regularized=True) / 2
 
@@ -72,7 +77,7 @@ EXACT = [
 ]
 
 
-@pytest.mark.parametrize(("given", "cdf"), EXACT, ids=lambda value: repr(value)[:30])
+@pytest.mark.parametrize(("given", "cdf"), EXACT, ids=label)
 def test_transforms_hold_far_into_both_tails(given, cdf):
     distribution = as_distribution(given, "x")
     with mp.workdps(240):
@@ -117,7 +122,7 @@ def test_a_density_that_turns_to_noise_is_continued_as_a_power_law():
     np.testing.assert_allclose(stats.norm.isf(stats.t(6).sf(x)), u, atol=1e-3, rtol=0)
 
 
-@pytest.mark.parametrize(("ours", "theirs"), TWINS, ids=repr)
+@pytest.mark.parametrize(("ours", "theirs"), TWINS, ids=label)
 def test_families_agree_with_scipy(ours, theirs):
     p = np.array([0, 1e-6, 0.1, 0.5, 0.8, 0.999, 1])
     x = np.concatenate([theirs.ppf(p[1:-1]), [-7.0, 0.0, 50.0]])
@@ -175,7 +180,7 @@ def test_moments_that_do_not_exist_are_not_invented():
     assert math.isnan(fr.StudentT(dof=1, location=0, scale=1).mean)
 
 
-@pytest.mark.parametrize("distribution", [ours for ours, _ in TWINS] + DERIVED, ids=repr)
+@pytest.mark.parametrize("distribution", [ours for ours, _ in TWINS] + DERIVED, ids=label)
 def test_a_distribution_is_a_value(distribution):
     assert pickle.loads(pickle.dumps(distribution)) == distribution
     data = json.loads(json.dumps(distribution.to_dict(), allow_nan=False))
@@ -184,7 +189,7 @@ def test_a_distribution_is_a_value(distribution):
         distribution.scale = 1.0
 
 
-@pytest.mark.parametrize("distribution", [ours for ours, _ in TWINS] + DERIVED, ids=repr)
+@pytest.mark.parametrize("distribution", [ours for ours, _ in TWINS] + DERIVED, ids=label)
 def test_shapes_and_special_values(distribution):
     assert type(distribution.cdf(1)) is float
     assert distribution.pdf(np.ones((2, 3), np.float32)[:, ::2]).shape == (2, 2)
