@@ -45,7 +45,8 @@ class ConditionalSampler:
     def prepare(
         cls, model: PassageModel, stream: Stream, sharing: int, threads: int | None
     ) -> "ConditionalSampler":
-        centres = np.ascontiguousarray(storey_design_points(model, threads))
+        # The search's finite differences magnify rounding, which differs between CPU levels.
+        centres = np.ascontiguousarray(storey_design_points(model, threads).round(3))
         share = _event_shares(model, centres, threads)
         share = (1 - _ANY_EVENT) * share + _ANY_EVENT / len(share)
         return cls(model, stream, sharing, centres, np.cumsum(share) - share, np.log(share))

@@ -48,7 +48,7 @@ def test_every_level_loads_its_own_build_and_gives_the_same_result_to_rounding()
         done = run_at(level, "-c", code)
         assert done.stderr == level
         found.append(json.loads(done.stdout)["pf"])
-    assert found == pytest.approx([found[0]] * len(found), rel=1e-10)
+    assert found == pytest.approx([found[0]] * len(found), rel=1e-10, abs=0)
 
 
 def test_info(cli):
