@@ -87,7 +87,9 @@ def test_table_4_ends_in_a_conflict():
         posterior = concrete(prior_mean=9000, confidence="superior")
     assert_as_printed(posterior, (0.71, 0.29, 7010, 1101, 15.7))
     spread = math.sqrt(900**2 + 990**2 / 3)
-    assert posterior.agreement == pytest.approx(2 * stats.norm(9000, spread).cdf(np.mean(TESTS)))
+    assert posterior.agreement == pytest.approx(
+        2 * stats.norm(9000, spread).cdf(np.mean(TESTS)), rel=1e-6, abs=0
+    )
 
 
 def test_excess_scatter_warns():
@@ -107,7 +109,9 @@ def test_lognormal_against_bayes_rule():
     mean = weights @ means
     assert (posterior.mean, posterior.predictive.mean) == pytest.approx((mean, mean))
     assert posterior.std_of_mean == pytest.approx(math.sqrt(weights @ (means - mean) ** 2))
-    assert posterior.predictive.cdf(3000) == pytest.approx(weights @ law(means, 0.2).cdf(3000))
+    assert posterior.predictive.cdf(3000) == pytest.approx(
+        weights @ law(means, 0.2).cdf(3000), rel=1e-6, abs=0
+    )
     assert posterior.prior_predictive.mean == pytest.approx(5000)
 
 
@@ -124,7 +128,7 @@ def test_uncertain_scatter_against_bayes_rule():
         math.sqrt((weights * (mu - posterior.mean) ** 2).sum()), rel=1e-5
     )
     assert posterior.predictive.cdf(2500) == pytest.approx(
-        (weights * stats.norm.cdf(2500, mu, sigma)).sum(), rel=1e-5
+        (weights * stats.norm.cdf(2500, mu, sigma)).sum(), rel=1e-5, abs=0
     )
 
 
@@ -141,9 +145,13 @@ def test_lognormal_with_unknown_scatter_is_student_in_logarithms():
     posterior = concrete(TESTS + MORE, std=None, prior_cov=0.5, distribution="lognormal")
     variable = posterior.predictive
     law = stats.t(6, variable.location, variable.scale)
-    assert variable.cdf([3000, 9000]) == pytest.approx(law.cdf(np.log([3000, 9000])))
+    assert variable.cdf([3000, 9000]) == pytest.approx(
+        law.cdf(np.log([3000, 9000])), rel=1e-6, abs=0
+    )
     assert variable.ppf(1e-6) == pytest.approx(math.exp(law.ppf(1e-6)))
-    assert integrate.quad(variable.pdf, 0, 5000)[0] == pytest.approx(law.cdf(math.log(5000)))
+    assert integrate.quad(variable.pdf, 0, 5000)[0] == pytest.approx(
+        law.cdf(math.log(5000)), rel=1e-6, abs=0
+    )
     assert variable.mean == math.inf
     assert 5000 < posterior.mean < 6100
 
@@ -158,7 +166,7 @@ def test_sequential_updates_and_problems(distribution, scatter):
     assert json.loads(json.dumps(posterior.to_dict(), allow_nan=False))["tests"] == TESTS + MORE
     assert "tests only" in repr(posterior)
     problem = fr.Problem("strength - 3000", {"strength": posterior.predictive})
-    assert fr.form(problem).pf == pytest.approx(posterior.predictive.cdf(3000), rel=1e-4)
+    assert fr.form(problem).pf == pytest.approx(posterior.predictive.cdf(3000), rel=1e-4, abs=0)
 
 
 def test_a_posterior_serves_as_the_next_prior():

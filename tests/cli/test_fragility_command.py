@@ -83,7 +83,7 @@ def test_results_with_a_hazard_curve(cli, tmp_path):
     median, dispersion = load("fragility")["baker_msa"]["computed"]["pyfragility"].values()
     rate = 1e-4 * median**-3 * math.exp((3 * dispersion) ** 2 / 2)
     assert report["fit"]["median"] == pytest.approx(median)
-    assert report["risk"]["probability"] == pytest.approx(1 - math.exp(-75 * rate))
+    assert report["risk"]["probability"] == pytest.approx(1 - math.exp(-75 * rate), rel=1e-6, abs=0)
     (tmp_path / "hazard.csv").write_text("intensity,annual_rate\n0.01,100\n10,1e-7\n")
     assert "different units" in cli.error("fragility", STRIPES, "--hazard", tmp_path / "hazard.csv")
 

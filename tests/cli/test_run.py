@@ -41,7 +41,7 @@ def margin(tmp_path):
 def test_every_method_runs_and_draws(cli, margin, method, tmp_path):
     result = cli.json("run", margin, "--method", method, "--plot", tmp_path / "f.svg")
     allowed = 4 * result.get("cov", 0) + 1e-4
-    assert result["pf"] == pytest.approx(special.ndtr(-2), rel=allowed)
+    assert result["pf"] == pytest.approx(special.ndtr(-2), rel=allowed, abs=0)
     assert "<svg" in (tmp_path / "f.svg").read_text(encoding="utf-8")
 
 
@@ -81,6 +81,6 @@ def test_a_failed_analysis_has_status_one(cli, margin):
 
 def test_the_examples_run(cli):
     result = cli.json("run", EXAMPLES / "four_branch.toml")
-    assert result["pf"] == pytest.approx(2.222795e-3, rel=4 * result["cov"])
+    assert result["pf"] == pytest.approx(2.222795e-3, rel=4 * result["cov"], abs=0)
     assert "cross-check" in cli.text("run", EXAMPLES / "tension_bar.toml")
     assert "combined" in cli.text("run", EXAMPLES / "plastic_mechanisms.toml")

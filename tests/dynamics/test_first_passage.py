@@ -68,7 +68,7 @@ def test_one_step_is_a_normal_tail(beta):
     sigma = abs(influence(matrices([1.0], [100.0], 0.05), model).item())
     ground = dyn.KanaiTajimi(**model, rule="rectangle")
     result = dyn.first_passage(dyn.Oscillator(stiffness=100), ground, beta * sigma, rng=1)
-    assert result.pf == pytest.approx(2 * stats.norm.sf(beta), rel=1e-9)
+    assert result.pf == pytest.approx(2 * stats.norm.sf(beta), rel=1e-9, abs=0)
 
 
 @functools.cache

@@ -232,11 +232,11 @@ def test_cloud_with_collapses():
     collapse = ndtr(np.log(x / p[0]) / p[1])
     curve = fg.fit_cloud(levels, np.where(fell, np.nan, demands), limit=0.03, collapsed=fell)
     assert curve(x) == pytest.approx(
-        collapse + (1 - collapse) * ndtr(np.log(x / median) / dispersion), rel=1e-5
+        collapse + (1 - collapse) * ndtr(np.log(x / median) / dispersion), rel=1e-5, abs=0
     )
     assert curve(curve.median) == pytest.approx(0.5)
     low, high = curve.intensity_at(ndtr([-1, 1]))
-    assert curve([low, high]) == pytest.approx(ndtr([-1, 1]))
+    assert curve([low, high]) == pytest.approx(ndtr([-1, 1]), rel=1e-6, abs=0)
     assert curve.dispersion == pytest.approx(math.log(high / low) / 2)
     assert fg.fit_cloud(levels, np.where(fell, np.inf, demands), limit=0.03) == curve
 
@@ -260,7 +260,9 @@ def test_clouds_that_identify_nothing(levels, demands, message):
 
 def test_given_curves():
     states = fg.damage_states({"a": 0.3, "b": 1.2}, dispersion=0.5, measure="sa(1)", units="g")
-    assert states(0.6) == pytest.approx(stats.lognorm(0.5, scale=[0.3, 1.2]).cdf(0.6))
+    assert states(0.6) == pytest.approx(
+        stats.lognorm(0.5, scale=[0.3, 1.2]).cdf(0.6), rel=1e-6, abs=0
+    )
     assert states["b"].measure == "SA(1.0)"
     other = fg.FragilityCurve(median=2, dispersion=0.1, measure="SA(1.0)", units="g")
     for make, message in [

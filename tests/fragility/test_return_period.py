@@ -25,7 +25,7 @@ def pier(number):
 
 def test_return_period():
     assert fg.return_period([0.5, 0.1, 0.02]) == pytest.approx([72.636, 475.06, 2475.4], rel=1e-5)
-    assert fg.return_period(probability=0.01, years=1) == pytest.approx(100)
+    assert fg.return_period(probability=0.01, years=1) == pytest.approx(100, rel=1e-6, abs=0)
     assert fg.return_period(1e-15, 1) == pytest.approx(1e15)
     for bad in (0, 1, 10):
         with pytest.raises(fr.InputError, match="probability"):

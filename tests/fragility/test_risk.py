@@ -31,7 +31,7 @@ def test_power_law_has_a_closed_form(dispersion):
     ):
         assert fg.annual_rate(curve, hazard) == pytest.approx(rate, rel=1e-9)
     assert fg.lifetime_probability(curve, power_law, years=75) == pytest.approx(
-        1 - math.exp(-75 * rate)
+        1 - math.exp(-75 * rate), rel=1e-6, abs=0
     )
 
 

@@ -18,7 +18,9 @@ def test_curves_data_and_bands(tmp_path):
     figure = plot.fragility_curves(states, tmp_path / "a.svg")
     (ax,) = figure.axes
     x, y = lines(figure)["b"]
-    assert y == pytest.approx(stats.lognorm(states.dispersion, scale=states.medians[1]).cdf(x))
+    assert y == pytest.approx(
+        stats.lognorm(states.dispersion, scale=states.medians[1]).cdf(x), rel=1e-6, abs=0
+    )
     assert ax.lines[1].get_ydata() == pytest.approx([0.2, 0.55, 0.9])
     assert len(ax.collections) == 3
     assert ax.get_xlabel() == "PGA (g)"

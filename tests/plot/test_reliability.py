@@ -27,7 +27,7 @@ def test_many_variables_are_gathered_in_one_bar():
 def test_convergence_ends_on_the_estimate():
     result = fr.monte_carlo(MARGIN, n=200_000, rng=1)
     (ax,) = plot.convergence(result).axes
-    assert ax.lines[0].get_xydata()[-1] == pytest.approx([200_000, result.pf])
+    assert ax.lines[0].get_xydata()[-1] == pytest.approx([200_000, result.pf], rel=1e-6, abs=0)
 
 
 def test_convergence_without_a_failure(tmp_path):

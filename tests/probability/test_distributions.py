@@ -155,22 +155,24 @@ def test_derived_moments_and_densities():
     np.testing.assert_allclose(cut.pdf([-1, 0, 2, 5]), theirs.pdf([-1, 0, 2, 5]))
     pair = UNIT.maximum_of(2)
     assert (pair.mean, pair.std**2) == pytest.approx((math.pi**-0.5, 1 - 1 / math.pi), rel=1e-12)
-    assert pair.pdf(0.7) == pytest.approx(2 * stats.norm.cdf(0.7) * stats.norm.pdf(0.7))
+    assert pair.pdf(0.7) == pytest.approx(
+        2 * stats.norm.cdf(0.7) * stats.norm.pdf(0.7), rel=1e-6, abs=0
+    )
     moved = cut.with_moments(mean=10, std=2 * cut.std)
-    assert moved.cdf(10 + 2 * (3 - cut.mean)) == pytest.approx(theirs.cdf(3))
+    assert moved.cdf(10 + 2 * (3 - cut.mean)) == pytest.approx(theirs.cdf(3), rel=1e-6, abs=0)
     assert moved.pdf(10) == pytest.approx(theirs.pdf(cut.mean) / 2)
 
 
 def test_a_very_narrow_cut_is_uniform():
     cut = UNIT.truncated(0, 1e-12)
-    assert cut.cdf(0.25e-12) == pytest.approx(0.25, rel=1e-9)
+    assert cut.cdf(0.25e-12) == pytest.approx(0.25, rel=1e-9, abs=0)
     assert cut.isf(0.25) == pytest.approx(0.75e-12, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("annual", [fr.Gumbel(mean=3, cov=0.3), fr.Frechet(mean=3, cov=0.3)])
 def test_maxima_stay_in_their_family(annual):
     assert type(annual.maximum_of(50)) is type(annual)
-    assert annual.maximum_of(50).cdf(7.0) == pytest.approx(annual.cdf(7.0) ** 50)
+    assert annual.maximum_of(50).cdf(7.0) == pytest.approx(annual.cdf(7.0) ** 50, rel=1e-6, abs=0)
 
 
 def test_moments_that_do_not_exist_are_not_invented():
@@ -280,10 +282,12 @@ def test_shifted_and_home_made_scipy_distributions_are_not_mistaken_for_families
         def _pdf(self, x):
             return 2 * x
 
-    assert as_distribution(Ramp(a=0, b=1, name="norm")(), "x").cdf(0.5) == pytest.approx(0.25)
+    assert as_distribution(Ramp(a=0, b=1, name="norm")(), "x").cdf(0.5) == pytest.approx(
+        0.25, rel=1e-6, abs=0
+    )
     assert as_distribution(stats.lognorm(0.5, loc=10), "x").ppf(0.5) == pytest.approx(11)
     histogram = as_distribution(stats.rv_histogram(([1, 0, 3], [0, 1, 2, 3])), "x")
-    assert histogram.sf(2.5) == pytest.approx(0.375)
+    assert histogram.sf(2.5) == pytest.approx(0.375, rel=1e-6, abs=0)
 
 
 def test_new_style_scipy_distributions():

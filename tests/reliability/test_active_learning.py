@@ -39,7 +39,7 @@ def test_benchmarks_over_ten_seeds(name, most):
 @pytest.mark.parametrize("name", ["RP28", "RP107", "RP110"])
 def test_small_probabilities_and_a_hidden_region(name):
     result = fr.active_learning(build(name), rng=0)
-    assert result.pf == pytest.approx(CASES[name]["pf"], rel=0.05)
+    assert result.pf == pytest.approx(CASES[name]["pf"], rel=0.05, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_small_probabilities_and_a_hidden_region(name):
 def test_awkward_planes(g, beta):
     result = fr.active_learning(fr.Problem(g, PLANE), rng=1)
     assert result.beta == pytest.approx(beta, abs=0.02)
-    assert result.pf == pytest.approx(ndtr(-beta), rel=0.05)
+    assert result.pf == pytest.approx(ndtr(-beta), rel=0.05, abs=0)
     assert (
         result.interval[0]
         <= result.bounds[0]
@@ -72,7 +72,7 @@ def test_runs_that_fail_beyond_the_limit():
 
     with pytest.warns(fr.FastrelWarning, match="counted as structural failure"):
         result = fr.active_learning(fr.Problem(fr.Model(frame, on_error="failure"), PLANE), rng=1)
-    assert result.pf == pytest.approx(ndtr(-4.2 / math.sqrt(2)), rel=0.05)
+    assert result.pf == pytest.approx(ndtr(-4.2 / math.sqrt(2)), rel=0.05, abs=0)
 
 
 @pytest.mark.parametrize(("g", "pf"), [("1 + a**2 + b**2", 0), ("-1 - a**2 - b**2", 1)])
@@ -105,13 +105,13 @@ def test_batches_fill_the_workers(workers, asked, size):
     assert result.batch_size == size
     assert set(np.diff(result.history.n_evaluations)) == {size}
     assert len(np.unique(result.x, axis=0)) == result.n_evaluations
-    assert result.pf == pytest.approx(ndtr(-2), rel=0.05)
+    assert result.pf == pytest.approx(ndtr(-2), rel=0.05, abs=0)
 
 
 def test_correlated_variables_and_the_result():
     problem = fr.Problem("R - S", VARIABLES, correlation={("R", "S"): 0.5})
     result = fr.active_learning(problem, rng=1)
-    assert result.pf == pytest.approx(ndtr(-2 / math.sqrt(1 - 0.48)), rel=0.05)
+    assert result.pf == pytest.approx(ndtr(-2 / math.sqrt(1 - 0.48)), rel=0.05, abs=0)
     assert pickle.loads(pickle.dumps(result)) == result == fr.active_learning(problem, rng=1)
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["names"] == ["R", "S"]
 

@@ -36,7 +36,7 @@ def test_the_nearest_point_is_found(name, how):
         build(name, how), search=False if (name, how) == ("RP63", "pointwise") else None
     )
     assert result.beta == pytest.approx(NEAREST[name], abs=2e-5)
-    assert result.pf == pytest.approx(special.ndtr(-result.beta), rel=1e-12)
+    assert result.pf == pytest.approx(special.ndtr(-result.beta), rel=1e-12, abs=0)
     assert np.linalg.norm(result.standard_points[0]) == pytest.approx(abs(result.beta))
     g = function(name)
     if name != "RP77":  # its g jumps there
@@ -91,7 +91,7 @@ def test_planes_at_any_distance(beta, traced):
     margin = {"r": fr.Normal(mean=100 + 5 * beta, std=3), "s": fr.Normal(mean=100, std=4)}
     result = fr.form(fr.Problem(lambda r, s: convert(r - s), margin))
     assert result.beta == pytest.approx(beta, abs=1e-8)
-    assert result.pf == pytest.approx(special.ndtr(-beta), rel=1e-6)
+    assert result.pf == pytest.approx(special.ndtr(-beta), rel=1e-6, abs=0)
     assert result.alpha == pytest.approx({"r": 0.6, "s": -0.8}, abs=1e-6)
     assert result.design_point["s"] == pytest.approx(100 + 3.2 * beta, abs=1e-5)
     assert result.path == ("traced" if traced else "pointwise")
@@ -110,7 +110,7 @@ def test_correlated_lognormals(g, rho):
 @pytest.mark.parametrize("load", [stats.gamma(2.5), stats.beta(2, 5, scale=20), stats.fisk(8)])
 def test_one_variable_of_any_distribution_is_exact(load):
     result = fr.form(fr.Problem("limit - x", {"x": load, "limit": load.isf(1e-7)}))
-    assert result.pf == pytest.approx(1e-7, rel=1e-6)
+    assert result.pf == pytest.approx(1e-7, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("convert", [lambda x: x, float])

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.kernel
 @pytest.mark.parametrize("beta", [-3, 0, 3, 12])
 def test_a_plane_is_exact(beta):
     result = fr.line_sampling(shapes.disguised(shapes.plane(beta), 7), n=50, rng=1)
-    assert result.pf == pytest.approx(ndtr(-beta), rel=1e-4)
+    assert result.pf == pytest.approx(ndtr(-beta), rel=1e-4, abs=0)
     assert 0 < result.cov < 2e-4 and result.n_lines == 50
 
 
@@ -27,20 +27,20 @@ def test_every_crossing_of_a_line_counts(traced, jumps):
     )
     problem = shapes.plain(shapes.pass_or_fail(shape) if jumps else shape, traced)
     result = fr.line_sampling(problem, center={"x0": 1.0}, explore=False, n=40, rng=1)
-    assert result.pf == pytest.approx(shape.pf, rel=1e-4)
+    assert result.pf == pytest.approx(shape.pf, rel=1e-4, abs=0)
 
 
 def test_separate_regions_get_their_own_directions():
     result = fr.line_sampling(build("four-branch"), target_cov=0.003, rng=1)
     assert len(result.directions) >= 4
-    assert result.pf == pytest.approx(CASES["four-branch"]["pf"], rel=4 * result.cov)
+    assert result.pf == pytest.approx(CASES["four-branch"]["pf"], rel=4 * result.cov, abs=0)
 
 
 def test_overlapping_regions_are_not_counted_twice():
     problem = fr.Problem("minimum(0.5 - x, 0.8 - y)", {"x": UNIT, "y": UNIT})
     centres = [{"x": 0.5, "y": 0}, {"x": 0, "y": 0.8}, {"x": 1, "y": 1}, {"x": 2, "y": 2}]
     result = fr.line_sampling(problem, center=centres, n=20_000, rng=1)
-    assert result.pf == pytest.approx(1 - ndtr(0.5) * ndtr(0.8), rel=4 * result.cov)
+    assert result.pf == pytest.approx(1 - ndtr(0.5) * ndtr(0.8), rel=4 * result.cov, abs=0)
 
 
 def test_counts_the_points_it_evaluates():

@@ -45,7 +45,7 @@ def test_reaches_the_target_on_reference_problems(sampler, name):
     result = sampler(build(name), target_cov=0.02, rng=1)
     assert result.converged and result.cov <= 0.0201
     assert_close(result, CASES[name]["pf"])
-    assert ndtr(-result.beta) == pytest.approx(result.pf)
+    assert ndtr(-result.beta) == pytest.approx(result.pf, rel=1e-6, abs=0)
 
 
 @pytest.mark.kernel

@@ -113,7 +113,7 @@ def test_analyze_keeps_a_small_budget_and_says_what_it_allowed(budget):
     assert result.n_evaluations == sum(model.batches) <= budget
     assert any("allowed" in warning for warning in result.warnings)
     assert not result.converged and f"{budget} evaluations" in result.log[0]
-    assert result.pf == pytest.approx(model.pf, rel=0.5)
+    assert result.pf == pytest.approx(model.pf, rel=0.5, abs=0)
     assert_close(result, model.pf)
 
 

@@ -32,9 +32,9 @@ def test_a_turned_paraboloid_in_closed_form(sign, convert):
         return pf if sign > 0 else 1 - pf
 
     assert sorted(sign * result.curvatures) == pytest.approx([-0.05, 0.2], abs=1e-5)
-    assert beyond(result.breitung) == pytest.approx(tail / math.sqrt(1.6 * 0.85), rel=1e-4)
+    assert beyond(result.breitung) == pytest.approx(tail / math.sqrt(1.6 * 0.85), rel=1e-4, abs=0)
     expected = tail / math.sqrt((1 + 0.2 * hazard) * (1 - 0.05 * hazard))
-    assert beyond(result.pf) == pytest.approx(expected, rel=1e-4)
+    assert beyond(result.pf) == pytest.approx(expected, rel=1e-4, abs=0)
     assert result.beta == pytest.approx(-sign * special.ndtri(expected), abs=1e-4)
 
 
@@ -44,7 +44,7 @@ def test_tvedt_is_close_to_the_exact_parabola(curvature):
         lambda b: stats.norm.pdf(b) * special.ndtr(-3 - curvature * b * b / 2), -10, 10
     )[0]
     result = fr.sorm(fr.Problem(f"3 - a + {curvature} * b**2 / 2", AB), formula="tvedt")
-    assert result.pf == pytest.approx(exact, rel=6e-3)
+    assert result.pf == pytest.approx(exact, rel=6e-3, abs=0)
     assert abs(result.tvedt - exact) < abs(result.breitung - exact)
 
 
@@ -81,4 +81,6 @@ def test_it_warns_of_what_curvature_cannot_mend(name, words):
 
 
 def test_one_variable_has_no_curvature():
-    assert fr.sorm(fr.Problem("3 - a", {"a": AB["a"]})).tvedt == pytest.approx(special.ndtr(-3))
+    assert fr.sorm(fr.Problem("3 - a", {"a": AB["a"]})).tvedt == pytest.approx(
+        special.ndtr(-3), rel=1e-6, abs=0
+    )

@@ -23,7 +23,7 @@ def test_nine_levels_are_unbiased_and_the_cov_matches_the_scatter():
 def test_levels_trace_the_distribution_of_g_and_the_proposal_adapts():
     result = fr.subset_simulation(shapes.disguised(shapes.plane(5), 30), n=20_000, rng=1)
     unit = result.thresholds[0] / (5 - 1.2816)
-    assert result.probabilities == pytest.approx(ndtr(result.thresholds / unit - 5), rel=0.4)
+    assert result.probabilities == pytest.approx(ndtr(result.thresholds / unit - 5), rel=0.4, abs=0)
     assert (result.thresholds[-1], result.probabilities[-1]) == (0, result.pf)
     assert result.acceptance[1:] == pytest.approx(0.44, abs=0.05)
 
@@ -77,7 +77,7 @@ def test_a_run_cut_short_bounds_the_truth():
 def test_other_level_probabilities(level_probability):
     problem = shapes.plain(shapes.plane(4))
     result = fr.subset_simulation(problem, n=9999, level_probability=level_probability, rng=1)
-    assert result.probabilities[0] == pytest.approx(level_probability, rel=0.02)
+    assert result.probabilities[0] == pytest.approx(level_probability, rel=0.02, abs=0)
     assert abs(result.pf - ndtr(-4)) <= 4 * result.cov * result.pf
 
 
@@ -87,7 +87,9 @@ def test_one_pass_serves_several_margins_on_any_engine():
     runs = subsets.simulate(Stream(1), max_samples=10**7, target_cov=0.05)
     for k, margin in enumerate(margins):
         fields = summarise_runs(runs, 0.05, k)
-        assert fields["pf"] == pytest.approx(ndtr(margin - 4), rel=max(4 * fields["cov"], 1e-6))
+        assert fields["pf"] == pytest.approx(
+            ndtr(margin - 4), rel=max(4 * fields["cov"], 1e-6), abs=0
+        )
 
 
 @pytest.mark.parametrize(
@@ -111,7 +113,7 @@ def test_the_units_of_a_systems_components_do_not_matter(traced):
 
     problem = fr.Problem(fr.series(stress, "0.001 * (5 - y)"), {"x": UNIT, "y": UNIT})
     result = fr.subset_simulation(problem, rng=1)
-    assert result.pf == pytest.approx(ndtr(-4) + ndtr(-5), rel=4 * result.cov)
+    assert result.pf == pytest.approx(ndtr(-4) + ndtr(-5), rel=4 * result.cov, abs=0)
 
 
 def test_warns_when_the_levels_were_led_astray():

@@ -108,7 +108,7 @@ def test_two_components_are_bounded_exactly(first, second):
     for k in (1, 2):
         result = fr.system_form(equicorrelated_problem(gate(k, 2), [first, second], 0.7), rng=1)
         exact = tree_pf(gate(k, 2), [first, second], 0.7)
-        assert (*result.bounds, result.pf) == pytest.approx((exact,) * 3, rel=1e-6)
+        assert (*result.bounds, result.pf) == pytest.approx((exact,) * 3, rel=1e-6, abs=0)
 
 
 def test_shares_go_to_the_components_that_take_part():
@@ -138,7 +138,9 @@ def test_correlated_lognormals_in_plain_functions():
         fr.parallel(yielding, buckling), variables, correlation={("strength", "stiffness"): pearson}
     )
     result = fr.system_form(problem, rng=1)
-    assert result.pf == pytest.approx(parallel_pf(math.log(2) / math.sqrt(0.08), 2, 0.75), rel=1e-3)
+    assert result.pf == pytest.approx(
+        parallel_pf(math.log(2) / math.sqrt(0.08), 2, 0.75), rel=1e-3, abs=0
+    )
 
 
 def test_a_doubtful_component_is_named_unless_it_cannot_matter():
