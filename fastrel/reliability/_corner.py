@@ -8,9 +8,9 @@ beyond all of them, and returns to the surface along the line to a point well be
 import numpy as np
 
 from fastrel._checks import FloatArray
-from fastrel._errors import ConvergenceError
 from fastrel._kernels.form import Search, Shape
 from fastrel.probability._streams import Stream
+from fastrel.reliability._least_distance import least_distance
 
 _CURVED = 0.05  # how fast a plane loses its say with the square of its distance
 _ON_SURFACE = 1e-11
@@ -113,15 +113,8 @@ def _step(
 
     That is a least-distance problem, which Lawson and Hanson reduce to non-negative least squares.
     """
-    from scipy.optimize import nnls
-
-    matrix = np.vstack([normals.T, normals @ u / caution - slack])
-    target = np.append(np.zeros(len(u)), 1.0)
-    try:
-        weights = nnls(matrix, target, maxiter=100 * len(slack))[0]
-    except RuntimeError:
-        raise ConvergenceError("the nearest point of a corner was not found") from None
-    residual = matrix @ weights - target
+    levels = normals @ u / caution - slack
+    weights, residual = least_distance(normals, levels, "the nearest point of a corner")
     return -residual[:-1] / residual[-1] - u / caution, weights
 
 

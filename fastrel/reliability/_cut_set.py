@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastrel._checks import FloatArray
-from fastrel._errors import ConvergenceError
 from fastrel._kernels import systems
 from fastrel.probability._standard import log_density, log_ndtr
 from fastrel.probability._streams import Stream
+from fastrel.reliability._least_distance import least_distance
 from fastrel.reliability._planes import CERTAIN_BETA, LANES, MAX_COMPONENTS
 
 _DEPENDENT = 1e-12  # a plane with less variance of its own is a combination of earlier ones
@@ -104,16 +104,9 @@ def joint_multipliers(betas: FloatArray, factor: FloatArray) -> FloatArray | Non
 
     This is Lawson and Hanson's least-distance programme. None means that there is no such point.
     """
-    from scipy.optimize import nnls
-
-    system = np.vstack([factor.T, betas])
-    target = np.append(np.zeros(factor.shape[1]), 1.0)
-    try:
-        weights = nnls(system, target, maxiter=100 * len(betas))[0]
-    except RuntimeError:
-        raise ConvergenceError("the nearest point that fails a cut set was not found") from None
+    weights, residuals = least_distance(factor, betas, "the nearest point that fails a cut set")
     # The residual is 1 / sqrt(1 + distance²), so this asks for a point within 10^4 of the origin.
-    residual = np.linalg.norm(system @ weights - target)
+    residual = np.linalg.norm(residuals)
     return weights / residual**2 if residual > 1e-4 else None
 
 
