@@ -8,65 +8,74 @@ from fastrel._errors import InputError
 from fastrel._files import PathLike
 from fastrel._units import G
 from fastrel.dynamics import FirstPassageCurve, FirstPassageResult
-from fastrel.plot._figure import COLOURS, GREY, finish, new_figure
+from fastrel.plot._figure import COLOURS, GREY, Axes, new_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def first_passage(
-    result: FirstPassageResult | FirstPassageCurve, path: PathLike | None = None
+    result: FirstPassageResult | FirstPassageCurve, path: PathLike | None = None, *, ax: Axes = None
 ) -> "Figure":
     """Draw what the result has: a curve, FORM's steps and design point, or its convergence."""
     if isinstance(result, FirstPassageCurve):
-        return pf_against_limit(result, path)
+        return pf_against_limit(result, path, ax=ax)
     if not isinstance(result, FirstPassageResult):
         raise InputError(f"this draws first_passage's result; got {type(result).__name__}")
     if result.method != "form":
         from fastrel.plot._reliability import convergence
 
-        return convergence(result, path)
-    figure, axes = new_figure(3, size=(8.0, 8.0), sharex=True)
+        return convergence(result, path, ax=ax)
+    sheet, axes = new_sheet(ax, 3, size=(8.0, 8.0), sharex=True)
     _draw_betas(axes[0], result)
     _draw_design(axes[1], axes[2], result)
-    axes[0].set_xlabel("")
-    return finish(figure, path)
+    if ax is None:
+        axes[0].set_xlabel("")
+    return sheet.finish(path)
 
 
-def beta_against_time(result: FirstPassageResult, path: PathLike | None = None) -> "Figure":
+def beta_against_time(
+    result: FirstPassageResult, path: PathLike | None = None, *, ax: Axes = None
+) -> "Figure":
     """Draw each step's reliability index and the whole earthquake's, from ``method="form"``."""
-    figure, (ax,) = new_figure()
-    _draw_betas(ax, _from_form(result))
-    return finish(figure, path)
+    sheet, (panel,) = new_sheet(ax)
+    _draw_betas(panel, _from_form(result))
+    return sheet.finish(path)
 
 
-def design_excitation(result: FirstPassageResult, path: PathLike | None = None) -> "Figure":
+def design_excitation(
+    result: FirstPassageResult, path: PathLike | None = None, *, ax: Axes = None
+) -> "Figure":
     """Draw the likeliest failing ground motion and its response, from ``method="form"``."""
-    figure, (ground, response) = new_figure(2, size=(7.5, 5.5), sharex=True)
+    sheet, (ground, response) = new_sheet(ax, 2, size=(7.5, 5.5), sharex=True)
     _draw_design(ground, response, _from_form(result))
-    return finish(figure, path)
+    return sheet.finish(path)
 
 
-def pf_against_limit(result: FirstPassageCurve, path: PathLike | None = None) -> "Figure":
+def pf_against_limit(
+    result: FirstPassageCurve, path: PathLike | None = None, *, ax: Axes = None
+) -> "Figure":
     """Draw the probability of first passage, with its 95% interval, for an array of limits."""
     if not isinstance(result, FirstPassageCurve):
         raise InputError("this draws the result of first_passage for an array of limits")
-    figure, (ax,) = new_figure()
+    sheet, (panel,) = new_sheet(ax)
     limits = result.limit if result.limit.ndim == 1 else result.limit.max(axis=1)
     order = np.argsort(limits)
     limits, pf, (low, high) = limits[order], result.pf[order], result.interval[order].T
     found = pf > 0
     errors = np.abs([pf - low, high - pf])[:, found]
     style = {"marker": "o", "ms": 4, "capsize": 3, "label": "estimate and 95% interval"}
-    ax.errorbar(limits[found], pf[found], errors, **style)
+    panel.errorbar(limits[found], pf[found], errors, **style)
     if not found.all():
-        ax.plot(
+        panel.plot(
             limits[~found], high[~found], "v", color=COLOURS[1], label="no failure: upper bound"
         )
     label = "Limit (m)" if result.limit.ndim == 1 else "Largest storey limit (m)"
-    ax.set(xlabel=label, ylabel="Probability of first passage", yscale="log", title=result._title())
-    ax.legend()
-    return finish(figure, path)
+    panel.set(
+        xlabel=label, ylabel="Probability of first passage", yscale="log", title=result._title()
+    )
+    panel.legend()
+    return sheet.finish(path)
 
 
 def _from_form(result: Any) -> FirstPassageResult:

@@ -16,7 +16,7 @@ from fastrel.fragility._internal import (
     curves_of,
     named_limits,
 )
-from fastrel.plot._figure import COLOURS, GREY, finish, literal, new_figure
+from fastrel.plot._figure import COLOURS, GREY, Axes, literal, new_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,39 +32,44 @@ def fragility_curves(
     path: PathLike | None = None,
     *,
     limit: Limits | None = None,
+    ax: Axes = None,
 ) -> "Figure":
     """Draw fragility curves, with their data and any confidence bands.
 
     A `ReturnPeriodModel` is drawn against the return period, and needs ``limit``.
     """
-    figure, (ax,) = new_figure()
+    sheet, (panel,) = new_sheet(ax)
     if isinstance(result, ReturnPeriodModel) == (limit is None):
         raise InputError("limit= goes with a return-period model, and only with one")
     if isinstance(result, ReturnPeriodModel) and limit is not None:
-        _draw_by_return_period(ax, result, limit)
+        _draw_by_return_period(panel, result, limit)
     elif not isinstance(result, ReturnPeriodModel):
-        _draw_curves(ax, result)
-    return finish(figure, path)
+        _draw_curves(panel, result)
+    return sheet.finish(path)
 
 
-def ida_curves(result: IdaResult, path: PathLike | None = None) -> "Figure":
+def ida_curves(result: IdaResult, path: PathLike | None = None, *, ax: Axes = None) -> "Figure":
     """Draw each record's IDA curve with its first crossings, and the 16, 50 and 84% curves."""
     if not isinstance(result, IdaResult):
         raise InputError(f"expected the result of ida; got {type(result).__name__}")
-    figure, (ax,) = new_figure()
-    _draw_ida(ax, result)
-    return finish(figure, path)
+    sheet, (panel,) = new_sheet(ax)
+    _draw_ida(panel, result)
+    return sheet.finish(path)
 
 
 def demand_hazard(
-    result: ReturnPeriodModel, path: PathLike | None = None, *, demand: str = "demand"
+    result: ReturnPeriodModel,
+    path: PathLike | None = None,
+    *,
+    demand: str = "demand",
+    ax: Axes = None,
 ) -> "Figure":
     """Draw the two fitted hazard lines with their data; ``demand`` labels the axis."""
     if not isinstance(result, ReturnPeriodModel):
         raise InputError(f"expected the result of fit_return_period; got {type(result).__name__}")
-    figure, (ax,) = new_figure()
-    _draw_hazard(ax, result, demand)
-    return finish(figure, path)
+    sheet, (panel,) = new_sheet(ax)
+    _draw_hazard(panel, result, demand)
+    return sheet.finish(path)
 
 
 def overview(
@@ -74,14 +79,14 @@ def overview(
     by_period = isinstance(fit, ReturnPeriodModel)
     if not by_period and not isinstance(analysis, IdaResult):
         return fragility_curves(fit, path)
-    figure, (left, right) = new_figure(1, 2, size=(11.5, 4.6))
+    sheet, (left, right) = new_sheet(None, 1, 2, size=(11.5, 4.6))
     if by_period and limit is not None:
         _draw_hazard(left, fit, demand)
         _draw_by_return_period(right, fit, limit)
     else:
         _draw_ida(left, analysis)
         _draw_curves(right, fit)
-    return finish(figure, path)
+    return sheet.finish(path)
 
 
 def _colour(state: int) -> str:

@@ -14,7 +14,7 @@ from fastrel._errors import FastrelWarning, InputError, warn
 from fastrel._estimation.doubts import doubts_in
 from fastrel._estimation.streams import RngLike, seed_from
 from fastrel._files import PathLike
-from fastrel.plot._figure import COLOURS, GREY, finish, literal, new_figure
+from fastrel.plot._figure import COLOURS, GREY, Axes, Sheet, literal, new_sheet
 from fastrel.sfem import Frame, FrameResponse, RandomField, Response, VariabilityResult, variability
 from fastrel.sfem._internal import FrameModel, check_frame, checked_fields, deflected_curves
 
@@ -26,7 +26,12 @@ _MOST_PANELS = 6
 
 
 def frame(
-    frame: Frame, path: PathLike | None = None, *, units: str = "", labels: bool | None = None
+    frame: Frame,
+    path: PathLike | None = None,
+    *,
+    units: str = "",
+    labels: bool | None = None,
+    ax: Axes = None,
 ) -> "Figure":
     """Draw a frame with its supports, springs, pins, hinges, links and loads.
 
@@ -39,13 +44,14 @@ def frame(
         The unit of length, for the axes.
     labels : bool, optional
         Whether to name nodes and members; by default, when there are few.
+    ax : matplotlib Axes, optional
     """
     check_frame(frame)
-    figure, ax = _canvas(frame, units)
+    sheet, panel = _canvas(ax, frame, units)
     mesh = frame._mesh
-    _lines(ax, mesh.points[mesh.ends], color="black", linewidth=1.4)
-    _supports(ax, frame)
-    _link_lines(ax, frame, np.ones(len(frame.links), dtype=bool), "link", COLOURS[3])
+    _lines(panel, mesh.points[mesh.ends], color="black", linewidth=1.4)
+    _supports(panel, frame)
+    _link_lines(panel, frame, np.ones(len(frame.links), dtype=bool), "link", COLOURS[3])
     for ends, fill, label in (
         (mesh.hinged, "white", "hinge"),
         (mesh.turning != mesh.ends, COLOURS[1], "hinge spring"),
@@ -55,17 +61,17 @@ def frame(
             inset = np.minimum(0.025 * _size(frame), 0.3 * mesh.length[element]) * (1 - 2 * end)
             along = np.column_stack([mesh.cos, mesh.sin])[element]
             hinges = mesh.points[mesh.ends[element, end]] + inset[:, None] * along
-            ax.plot(*hinges.T, "o", color="black", mfc=fill, markersize=4.5, label=label)
-    _loads(ax, frame)
+            panel.plot(*hinges.T, "o", color="black", mfc=fill, markersize=4.5, label=label)
+    _loads(panel, frame)
     if labels or (labels is None and len(frame.members) <= _MOST_LABELS):
         backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
         text = {"textcoords": "offset points", "fontsize": 8, "bbox": backing}
         for name, point in frame.nodes.items():
-            ax.annotate(literal(name), point, (4, -10), **text)
+            panel.annotate(literal(name), point, (4, -10), **text)
         for name, member in frame.members.items():
             i, j = (mesh.points[mesh.node_names.position(n)] for n in (member.i, member.j))
-            ax.annotate(literal(name), 0.55 * i + 0.45 * j, (3, 3), color=COLOURS[0], **text)
-    return _with_legend(figure, ax, path)
+            panel.annotate(literal(name), 0.55 * i + 0.45 * j, (3, 3), color=COLOURS[0], **text)
+    return _with_legend(sheet, panel, path)
 
 
 def deflected_shape(
@@ -75,6 +81,7 @@ def deflected_shape(
     scale: float | None = None,
     deviations: float = 2.0,
     units: str = "",
+    ax: Axes = None,
 ) -> "Figure":
     """Draw a frame's deflected shape; for `sfem.variability`, the mean shape with a band.
 
@@ -88,6 +95,7 @@ def deflected_shape(
         Half-width of the band in standard deviations, which are interpolated between nodes.
     units : str
         The unit of length, for the axes.
+    ax : matplotlib Axes, optional
     """
     if isinstance(result, VariabilityResult):
         nominal, mean, std = result.nominal, result.mean, result.std
@@ -109,11 +117,11 @@ def deflected_shape(
         largest = float(np.abs(moved).max())
         scale = float(f"{0.08 * _size(model) / largest:.1g}") if largest else 1.0
     scale = number("scale", scale, above=0)
-    figure, ax = _canvas(model, units)
-    _lines(ax, mesh.points[mesh.ends], color=GREY, linewidth=0.7, label="unloaded")
+    sheet, panel = _canvas(ax, model, units)
+    _lines(panel, mesh.points[mesh.ends], color=GREY, linewidth=0.7, label="unloaded")
     curves = along_elements(mesh.points) + scale * moved
     label = f"{'deflected' if std is None else 'mean'} shape \N{MULTIPLICATION SIGN} {scale:g}"
-    _lines(ax, curves, color=COLOURS[0], linewidth=1.2, label=label, zorder=3)
+    _lines(panel, curves, color=COLOURS[0], linewidth=1.2, label=label, zorder=3)
     if std is not None:
         from matplotlib.collections import PolyCollection
 
@@ -122,9 +130,11 @@ def deflected_shape(
         offset = number("deviations", deviations, above=0) * scale * across * normal
         outline = np.concatenate([curves + offset, (curves - offset)[:, ::-1]], axis=1)
         label = f"\N{PLUS-MINUS SIGN} {deviations:g} standard deviations"
-        ax.add_collection(PolyCollection(list(outline), color=COLOURS[4], alpha=0.55, label=label))
-    _supports(ax, model)
-    return _with_legend(figure, ax, path)
+        panel.add_collection(
+            PolyCollection(list(outline), color=COLOURS[4], alpha=0.55, label=label)
+        )
+    _supports(panel, model)
+    return _with_legend(sheet, panel, path)
 
 
 def field_sample(
@@ -134,6 +144,7 @@ def field_sample(
     *,
     rng: RngLike = None,
     units: str = "",
+    ax: Axes = None,
 ) -> "Figure":
     """Colour a frame's elements by one sample of a random field.
 
@@ -145,22 +156,27 @@ def field_sample(
     rng : int, SeedSequence or Generator, optional
     units : str
         The unit of length, for the axes.
+    ax : matplotlib Axes, optional
     """
     check_frame(frame)
     if not isinstance(field, RandomField):
         raise InputError(f"field must be one sfem.RandomField; got a {type(field).__name__}")
     factors, mesh = field.sample(frame, rng=rng)[0], frame._mesh
-    figure, ax = _canvas(frame, units)
+    sheet, panel = _canvas(ax, frame, units)
     covered = mesh.elements_of(field.members, "members of the field")
     width = 4.0 if len(factors) < 300 else 2.0
-    _lines(ax, mesh.points[mesh.ends], color=GREY, linewidth=0.7)
+    _lines(panel, mesh.points[mesh.ends], color=GREY, linewidth=0.7)
     lines = _lines(
-        ax, mesh.points[mesh.ends[covered]], array=factors[covered], cmap="viridis", linewidth=width
+        panel,
+        mesh.points[mesh.ends[covered]],
+        array=factors[covered],
+        cmap="viridis",
+        linewidth=width,
     )
     reach = max(2.5 * field.cov, float(np.abs(factors - 1).max()), 1e-6)
     lines.set_clim(max(0.0, 1 - reach), 1 + reach)
-    figure.colorbar(lines, ax=ax, label=f"factor on {' and '.join(field.on)}", shrink=0.8)
-    return finish(figure, path)
+    panel.figure.colorbar(lines, ax=panel, label=f"factor on {' and '.join(field.on)}", shrink=0.8)
+    return sheet.finish(path)
 
 
 def deviation_against_length(
@@ -173,6 +189,7 @@ def deviation_against_length(
     n: int | None = None,
     rng: RngLike = None,
     units: str = "",
+    ax: Axes = None,
 ) -> "Figure":
     """Draw responses' standard deviations against the field's correlation length.
 
@@ -194,6 +211,7 @@ def deviation_against_length(
     rng : int, SeedSequence or Generator, optional
     units : str
         The unit of length, for the axis.
+    ax : matplotlib Axes, optional
     """
     check_frame(frame)
     fields = checked_fields(frame._mesh, field)
@@ -222,18 +240,18 @@ def deviation_against_length(
         warn(doubt)
     columns = min(len(responses), 3)
     rows = math.ceil(len(responses) / columns)
-    figure, axes = new_figure(rows, columns, size=(max(6.0, 3.7 * columns), 0.5 + 3.1 * rows))
-    for ax, response in zip(axes, responses, strict=False):
-        ax.plot(lengths, [r.std[response] for r in series], label="first-order perturbation")
+    sheet, axes = new_sheet(
+        ax, rows, columns, size=(max(6.0, 3.7 * columns), 0.5 + 3.1 * rows), panels=len(responses)
+    )
+    for panel, response in zip(axes, responses, strict=False):
+        panel.plot(lengths, [r.std[response] for r in series], label="first-order perturbation")
         if sampled:
             std, error = np.array([(r.std[response], r.std_error[response]) for r in sampled]).T
-            ax.errorbar(lengths, std, 2 * error, fmt="o", markersize=3.5, label="Monte Carlo")
-        ax.set(xscale="log", xlabel=_label("correlation length", units))
-        ax.set(ylim=(0, None), ylabel="standard deviation (frame's units)")
-        ax.set_title(literal(response), fontsize=10)
-    for ax in axes[len(responses) :]:
-        ax.set_visible(False)
-    return _with_legend(figure, axes[0], path)
+            panel.errorbar(lengths, std, 2 * error, fmt="o", markersize=3.5, label="Monte Carlo")
+        panel.set(xscale="log", xlabel=_label("correlation length", units))
+        panel.set(ylim=(0, None), ylabel="standard deviation (frame's units)")
+        panel.set_title(literal(response), fontsize=10)
+    return _with_legend(sheet, axes[0], path)
 
 
 def _size(frame: FrameModel) -> float:
@@ -244,14 +262,16 @@ def _label(name: str, units: str) -> str:
     return f"{name} ({literal(units)})" if units else name
 
 
-def _canvas(frame: FrameModel, units: str) -> "tuple[Figure, Any]":
+def _canvas(given: Axes, frame: FrameModel, units: str) -> tuple[Sheet, Any]:
     width, height = np.ptp(frame._mesh.points, axis=0) + 0.25 * _size(frame)
-    figure, (ax,) = new_figure(size=(7.0, float(np.clip(1.2 + 6.0 * height / width, 3.0, 8.0))))
+    sheet, (ax,) = new_sheet(
+        given, size=(7.0, float(np.clip(1.2 + 6.0 * height / width, 3.0, 8.0)))
+    )
     ax.set(xlabel=_label("x", units), ylabel=_label("y", units))
     ax.set_aspect("equal", adjustable="datalim")
     ax.grid(False)
     ax.margins(0.07)
-    return figure, ax
+    return sheet, ax
 
 
 def _lines(ax: Any, curves: FloatArray, **style: Any) -> Any:
@@ -327,14 +347,6 @@ def _arrows(ax: Any, tips: FloatArray, vectors: FloatArray, longest: float, colo
     return True
 
 
-def _with_legend(figure: "Figure", ax: Any, path: PathLike | None) -> "Figure":
-    handles, labels = ax.get_legend_handles_labels()
-    if handles:
-        figure.legend(
-            handles,
-            labels,
-            loc="outside lower center",
-            ncols=3 if len(labels) > 4 else 4,
-            frameon=False,
-        )
-    return finish(figure, path)
+def _with_legend(sheet: Sheet, ax: Any, path: PathLike | None) -> "Figure":
+    sheet.legend(ax, ncols=3 if len(ax.get_legend_handles_labels()[1]) > 4 else 4)
+    return sheet.finish(path)

@@ -9,7 +9,7 @@ from fastrel._checks import FloatArray, count, number
 from fastrel._errors import InputError
 from fastrel._files import PathLike
 from fastrel.dynamics import NonlinearFrame, PeakResponse, Pushover, TimeHistory
-from fastrel.plot._figure import COLOURS, GREY, finish, new_figure
+from fastrel.plot._figure import COLOURS, GREY, Axes, new_sheet
 from fastrel.plot._frame import _canvas, _lines, _link_lines, _size, _supports, _with_legend
 from fastrel.sfem import Frame, FrameResponse
 
@@ -25,6 +25,8 @@ def hinge_damage(
     building: NonlinearFrame,
     result: PeakResponse | TimeHistory | Pushover,
     path: PathLike | None = None,
+    *,
+    ax: Axes = None,
 ) -> "Figure":
     """Draw a frame with its yielded hinges, coloured and sized by their rotation beyond yield.
 
@@ -34,32 +36,35 @@ def hinge_damage(
     result : dynamics.TimeHistory, Pushover or PeakResponse
         Of one analysis of it. A time history that collapses is shown up to that moment.
     path : path, optional
+    ax : matplotlib Axes, optional
     """
     frame = _one_frame(building).frame
     rotations, deformations, title = _largest(building, result)
-    figure, ax = _canvas(frame, "m")
+    sheet, panel = _canvas(ax, frame, "m")
     ends = _member_ends(frame)
-    _lines(ax, ends, color=GREY, linewidth=1.2)
-    _supports(ax, frame)
+    _lines(panel, ends, color=GREY, linewidth=1.2)
+    _supports(panel, frame)
     yielded = deformations > building._yield_deformations(building._layout.link_springs)
-    _link_lines(ax, frame, ~yielded, "link", GREY)
-    _link_lines(ax, frame, yielded, "yielded link", COLOURS[1])
+    _link_lines(panel, frame, ~yielded, "link", GREY)
+    _link_lines(panel, frame, yielded, "yielded link", COLOURS[1])
     member, end = np.divmod(building._layout.hinge_springs, 2)
     near, far = ends[member, end], ends[member, 1 - end]
     lengths = np.linalg.norm(far - near, axis=1, keepdims=True)
     places = near + (far - near) * np.minimum(0.035 * _size(frame) / lengths, 0.2)
     plastic = rotations - building.yield_rotations
     if (elastic := plastic <= 0).any():
-        ax.plot(*places[elastic].T, "o", color=GREY, mfc="white", ms=3, label="elastic hinge")
+        panel.plot(*places[elastic].T, "o", color=GREY, mfc="white", ms=3, label="elastic hinge")
     if not elastic.all():
         shown = plastic[~elastic]
         largest = float(np.clip(12_000 / len(places), 25, 130))
         area = largest * (0.25 + 0.75 * shown / shown.max())
         style = {"cmap": "YlOrRd", "vmin": 0, "edgecolors": "black", "linewidths": 0.4}
-        dots = ax.scatter(*places[~elastic].T, area, shown, zorder=3, **style)
-        figure.colorbar(dots, ax=ax, label="Largest rotation beyond yield (rad)", shrink=0.8)
-    ax.set_title(f"{title}: {(~elastic).sum()} of {len(elastic)} hinges yielded", fontsize=11)
-    return _with_legend(figure, ax, path)
+        dots = panel.scatter(*places[~elastic].T, area, shown, zorder=3, **style)
+        panel.figure.colorbar(
+            dots, ax=panel, label="Largest rotation beyond yield (rad)", shrink=0.8
+        )
+    panel.set_title(f"{title}: {(~elastic).sum()} of {len(elastic)} hinges yielded", fontsize=11)
+    return _with_legend(sheet, panel, path)
 
 
 def _one_frame(building: Any) -> NonlinearFrame:
@@ -116,7 +121,11 @@ def _between(at_ends: FloatArray) -> FloatArray:
 
 
 def mode_shapes(
-    building: NonlinearFrame, path: PathLike | None = None, *, modes: int | None = None
+    building: NonlinearFrame,
+    path: PathLike | None = None,
+    *,
+    modes: int | None = None,
+    ax: Axes = None,
 ) -> "Figure":
     """Draw a frame's first modes, with their periods and shares of the mass.
 
@@ -126,6 +135,7 @@ def mode_shapes(
     path : path, optional
     modes : int, optional
         How many, up to 12; three by default.
+    ax : matplotlib Axes, optional
     """
     frame, periods = _one_frame(building).frame, building.periods
     most = min(len(periods), _MOST_MODES)
@@ -134,27 +144,26 @@ def mode_shapes(
     width, height = np.ptp(frame._mesh.points, axis=0) + 0.25 * _size(frame)
     tall = float(np.clip(0.8 + 3.3 * height / width, 2.2, 6.0))
     rows = math.ceil(modes / columns)
-    figure, axes = new_figure(rows, columns, size=(3.5 * columns, tall * rows))
+    sheet, axes = new_sheet(ax, rows, columns, size=(3.5 * columns, tall * rows), panels=modes)
     ends, nodes = _member_ends(frame), _member_nodes(frame)
     length, normal = _normals(ends)
     pinned = building._layout.released
     cubics = np.array([_ALONG * (1 - _ALONG) ** 2, -(_ALONG**2) * (1 - _ALONG)])
     facts = building.node_mode_shapes[:modes], periods, building.mass_participation
-    for k, (ax, shape, period, share) in enumerate(zip(axes, *facts, strict=False), 1):
+    for k, (panel, shape, period, share) in enumerate(zip(axes, *facts, strict=False), 1):
         moved = shape[nodes]
         chord = ((moved[:, 1, :2] - moved[:, 0, :2]) * normal).sum(axis=1) / length
         turns = np.where(pinned, 0.0, moved[..., 2] - chord[:, None])
         turns = np.where(pinned, -0.5 * turns[:, ::-1], turns)
         bow = (length[:, None] * turns @ cubics)[..., None] * normal[:, None]
         curves = _between(moved[..., :2]) + bow
-        _lines(ax, ends, color=GREY, linewidth=0.6)
+        _lines(panel, ends, color=GREY, linewidth=0.6)
         scale = 0.08 * _size(frame) / np.abs(curves).max()
-        _lines(ax, _between(ends) + scale * curves, color=COLOURS[0], linewidth=1.3)
-        ax.set_title(f"Mode {k}: {period:.3g} s, {share:.0%} of the mass", fontsize=10)
-        ax.set_aspect("equal", adjustable="datalim")
-    for ax in axes:
-        ax.set_axis_off()
-    return finish(figure, path)
+        _lines(panel, _between(ends) + scale * curves, color=COLOURS[0], linewidth=1.3)
+        panel.set_title(f"Mode {k}: {period:.3g} s, {share:.0%} of the mass", fontsize=10)
+        panel.set_aspect("equal", adjustable="datalim")
+        panel.set_axis_off()
+    return sheet.finish(path)
 
 
 def moment_diagram(
@@ -163,6 +172,7 @@ def moment_diagram(
     *,
     at: float | None = None,
     units: str = "",
+    ax: Axes = None,
 ) -> "Figure":
     """Draw a frame's bending moments, on the side of each member that is in tension.
 
@@ -175,6 +185,7 @@ def moment_diagram(
         By default, that of the largest drift ratio, or of the largest base shear.
     units : str
         The unit of length, for the axes.
+    ax : matplotlib Axes, optional
     """
     frame, moments, gravity, title = _end_moments(result, at)
     ends, mesh = _member_ends(frame), frame._mesh
@@ -189,15 +200,15 @@ def moment_diagram(
     scale = min(0.3 * float(np.median(length)), 0.1 * _size(frame))
     scale = max(scale, 0.04 * _size(frame)) / (largest or 1.0)
     outline = _between(ends) - scale * sagging[..., None] * normal[:, None]
-    figure, ax = _canvas(frame, units)
+    sheet, panel = _canvas(ax, frame, units)
 
     from matplotlib.collections import PolyCollection
 
     areas = np.concatenate([ends[:, :1], outline, ends[:, 1:]], axis=1)
-    ax.add_collection(PolyCollection(list(areas), facecolor=COLOURS[5], alpha=0.45))
-    _lines(ax, outline, color=COLOURS[0], linewidth=0.8)
-    _lines(ax, ends, color="black", linewidth=1.3)
-    _supports(ax, frame)
+    panel.add_collection(PolyCollection(list(areas), facecolor=COLOURS[5], alpha=0.45))
+    _lines(panel, outline, color=COLOURS[0], linewidth=0.8)
+    _lines(panel, ends, color="black", linewidth=1.3)
+    _supports(panel, frame)
     power = 3 * math.floor(math.log10(largest / 10) / 3) if largest else 0
     if len(ends) <= _MOST_VALUES:
         backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.3}
@@ -208,12 +219,12 @@ def moment_diagram(
                 text = (
                     f"{values.max() / 10.0**power:.{3 if values.max() < 1e3 * 10.0**power else 4}g}"
                 )
-                ax.text(*place, text, fontsize=7, ha="center", va="center", bbox=backing)
+                panel.text(*place, text, fontsize=7, ha="center", va="center", bbox=backing)
     unit = (
         f", labels \N{MULTIPLICATION SIGN} 1e{power}" if power and len(ends) <= _MOST_VALUES else ""
     )
-    ax.set_title(f"Bending moments{title} (largest {largest:.4g}{unit})", fontsize=11)
-    return _with_legend(figure, ax, path)
+    panel.set_title(f"Bending moments{title} (largest {largest:.4g}{unit})", fontsize=11)
+    return _with_legend(sheet, panel, path)
 
 
 def _end_moments(result: Any, at: float | None) -> tuple[Any, FloatArray, float, str]:

@@ -1,3 +1,4 @@
 from ._fragility import overview
+from ._screen import off_screen
 
-__all__ = ["overview"]
+__all__ = ["off_screen", "overview"]

@@ -11,7 +11,7 @@ from fastrel._estimation.results import method_words
 from fastrel._files import PathLike
 from fastrel.limit_state import Problem
 from fastrel.limit_state._internal import check_problem
-from fastrel.plot._figure import COLOURS, GREY, finish, literal, new_figure
+from fastrel.plot._figure import COLOURS, GREY, Axes, literal, new_sheet
 from fastrel.reliability import FormResult, SweepResult
 from fastrel.reliability._internal import run_form
 
@@ -22,7 +22,7 @@ _MOST_BARS = 15
 _MOST_CURVES = 7
 
 
-def importance(result: Any, path: PathLike | None = None) -> "Figure":
+def importance(result: Any, path: PathLike | None = None, *, ax: Axes = None) -> "Figure":
     """Draw each variable's importance, or for `system_form` each component's share of pf.
 
     Parameters
@@ -31,6 +31,7 @@ def importance(result: Any, path: PathLike | None = None) -> "Figure":
         From `form`, `sorm`, `design`, `analyze`, `response_surface` or `system_form`.
     path : path, optional
         A .png, .svg or .pdf file to write.
+    ax : matplotlib Axes, optional
     """
     source = getattr(result, "form", None) or result
     if hasattr(source, "importance"):
@@ -51,24 +52,24 @@ def importance(result: Any, path: PathLike | None = None) -> "Figure":
     if len(bars) > _MOST_BARS:
         rest = bars[_MOST_BARS - 1 :]
         bars[_MOST_BARS - 1 :] = [(f"{len(rest)} others", sum(bar[1] for bar in rest), "others")]
-    figure, (ax,) = new_figure(size=(7.0, 1.7 + 0.32 * len(bars)))
+    sheet, (panel,) = new_sheet(ax, size=(7.0, 1.7 + 0.32 * len(bars)))
     for kind in dict.fromkeys(bar[2] for bar in bars):
         rows = [row for row, bar in enumerate(bars) if bar[2] == kind]
         colour = GREY if kind == "others" else COLOURS[kind.startswith("load")]
         widths = [100 * bars[row][1] for row in rows]
-        drawn = ax.barh(rows, widths, color=colour, label=kind if ":" in kind else None)
-        ax.bar_label(drawn, fmt="%.1f", padding=3)
-    ax.set_yticks(range(len(bars)), [literal(bar[0][:40]) for bar in bars])
-    ax.invert_yaxis()
-    ax.margins(x=0.1)
-    ax.grid(axis="y", visible=False)
-    ax.set(xlabel=label, title=_headline(source))
+        drawn = panel.barh(rows, widths, color=colour, label=kind if ":" in kind else None)
+        panel.bar_label(drawn, fmt="%.1f", padding=3)
+    panel.set_yticks(range(len(bars)), [literal(bar[0][:40]) for bar in bars])
+    panel.invert_yaxis()
+    panel.margins(x=0.1)
+    panel.grid(axis="y", visible=False)
+    panel.set(xlabel=label, title=_headline(source))
     if kinds:
-        figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    return finish(figure, path)
+        sheet.legend(panel, ncols=2)
+    return sheet.finish(path)
 
 
-def convergence(result: Any, path: PathLike | None = None) -> "Figure":
+def convergence(result: Any, path: PathLike | None = None, *, ax: Axes = None) -> "Figure":
     """Draw a sampler's running estimate with its 95% interval.
 
     A single run of subset simulation has no running estimate; its levels are drawn instead.
@@ -79,32 +80,33 @@ def convergence(result: Any, path: PathLike | None = None) -> "Figure":
         From a sampler, `analyze`, `response_surface` or `active_learning`.
     path : path, optional
         A .png, .svg or .pdf file to write.
+    ax : matplotlib Axes, optional
     """
     history = getattr(result, "history", None)
     if history is None:
         raise InputError("this result has no history; the samplers and analyze keep one")
-    figure, (ax,) = new_figure()
+    sheet, (panel,) = new_sheet(ax)
     if isinstance(history, tuple):
         betas = [step.beta for step in history]
-        ax.plot(range(1, len(betas) + 1), betas, marker="o")
-        ax.locator_params(axis="x", integer=True)
-        ax.set(xlabel="Iteration", ylabel=r"Reliability index $\beta$")
+        panel.plot(range(1, len(betas) + 1), betas, marker="o")
+        panel.locator_params(axis="x", integer=True)
+        panel.set(xlabel="Iteration", ylabel=r"Reliability index $\beta$")
     elif len(history.pf) == 1 and hasattr(result, "thresholds"):
-        ax.plot(result.thresholds, result.probabilities, marker="o")
-        ax.axvline(0, color=GREY, linewidth=1)
-        ax.set(xlabel="Threshold on g (units of g)", ylabel="P(g ≤ threshold)", yscale="log")
+        panel.plot(result.thresholds, result.probabilities, marker="o")
+        panel.axvline(0, color=GREY, linewidth=1)
+        panel.set(xlabel="Threshold on g (units of g)", ylabel="P(g ≤ threshold)", yscale="log")
     else:
         spent, seen = history.n_evaluations, history.pf > 0
         low = np.where(history.low > 0, history.low, np.min(history.high) / 100)
-        ax.fill_between(spent, low, history.high, alpha=0.2, linewidth=0, label="95% interval")
-        ax.vlines(spent[-1], low[-1], history.high[-1], color=COLOURS[0])
-        ax.plot(spent[seen], history.pf[seen], color=COLOURS[0], marker=".", label="estimate")
-        ax.set(
+        panel.fill_between(spent, low, history.high, alpha=0.2, linewidth=0, label="95% interval")
+        panel.vlines(spent[-1], low[-1], history.high[-1], color=COLOURS[0])
+        panel.plot(spent[seen], history.pf[seen], color=COLOURS[0], marker=".", label="estimate")
+        panel.set(
             xlabel="Evaluations of g", ylabel="Probability of failure", xscale="log", yscale="log"
         )
-        ax.legend(frameon=False)
-    ax.set_title(_headline(result))
-    return finish(figure, path)
+        panel.legend(frameon=False)
+    panel.set_title(_headline(result))
+    return sheet.finish(path)
 
 
 def limit_state(
@@ -114,6 +116,7 @@ def limit_state(
     result: FormResult | None = None,
     space: str = "physical",
     resolution: int | None = None,
+    ax: Axes = None,
 ) -> "Figure":
     """Draw the failure domain of two random variables, with its design points.
 
@@ -127,6 +130,7 @@ def limit_state(
     space : {"physical", "standard"}
     resolution : int, optional
         Grid points along each axis: 301 for a traced g, else 101. A Model must be given one.
+    ax : matplotlib Axes, optional
     """
     if check_problem(problem).dimension != 2:
         raise InputError(f"this figure needs two random variables; there are {problem.dimension}")
@@ -161,26 +165,28 @@ def limit_state(
         grid = problem.space.from_scores(grid) if physical else grid
         (x, y), g = shown(grid), evaluator(grid.reshape(-1, 2), strict=False)
     g = np.clip(g.reshape(size, size), -1e300, 1e300)
-    figure, (ax,) = new_figure(size=(6.4, 5.8))
-    _shade(ax, x, y, g)
+    sheet, (panel,) = new_sheet(ax, size=(6.4, 5.8))
+    _shade(panel, x, y, g)
     if result is not None:
         angles = np.linspace(0, 2 * np.pi, 361)
         circle = radii[0] * np.column_stack([np.cos(angles), np.sin(angles)])
-        ax.plot(*shown(circle), "--", color=GREY, linewidth=1, label=r"distance $|\beta|$")
-        ax.plot(*shown(points[:1]), "o", color=COLOURS[0], markersize=8, label="design point")
+        panel.plot(*shown(circle), "--", color=GREY, linewidth=1, label=r"distance $|\beta|$")
+        panel.plot(*shown(points[:1]), "o", color=COLOURS[0], markersize=8, label="design point")
         if len(points) > 1:
             style = {"color": COLOURS[0], "markerfacecolor": "white"}
-            ax.plot(*shown(points[1:]), "s", label="other design points", **style)
-        ax.set_title(_headline(result))
-    ax.plot(*shown(np.zeros((1, 2))), "+", color="black", markersize=10, label="medians")
+            panel.plot(*shown(points[1:]), "s", label="other design points", **style)
+        panel.set_title(_headline(result))
+    panel.plot(*shown(np.zeros((1, 2))), "+", color="black", markersize=10, label="medians")
     unit = "" if physical else " (standard normal)"
-    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect="auto" if physical else "equal")
-    ax.set(xlabel=literal(problem.names[0]) + unit, ylabel=literal(problem.names[1]) + unit)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return finish(figure, path)
+    panel.set(
+        xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect="auto" if physical else "equal"
+    )
+    panel.set(xlabel=literal(problem.names[0]) + unit, ylabel=literal(problem.names[1]) + unit)
+    sheet.legend(panel, ncols=3)
+    return sheet.finish(path)
 
 
-def sweep(result: SweepResult, path: PathLike | None = None) -> "Figure":
+def sweep(result: SweepResult, path: PathLike | None = None, *, ax: Axes = None) -> "Figure":
     """Draw beta against the swept constant; a grid of two constants gives a few curves.
 
     Parameters
@@ -188,10 +194,11 @@ def sweep(result: SweepResult, path: PathLike | None = None) -> "Figure":
     result : SweepResult
     path : path, optional
         A .png, .svg or .pdf file to write.
+    ax : matplotlib Axes, optional
     """
     if not isinstance(result, SweepResult) or result.beta.ndim > 2:
         raise InputError("this figure needs the result of form_sweep along a line or over a grid")
-    figure, (ax,) = new_figure()
+    sheet, (panel,) = new_sheet(ax)
     values = {name: np.atleast_2d(v) for name, v in result.values.items()}
     beta, doubtful = np.atleast_2d(result.beta), np.atleast_2d(result.doubtful)
     if len(beta) > beta.shape[1]:
@@ -201,15 +208,15 @@ def sweep(result: SweepResult, path: PathLike | None = None) -> "Figure":
         order = np.argsort(values[along][row])
         x, y = values[along][row, order], beta[row, order]
         marker = "o" if len(x) <= 30 else None
-        (line,) = ax.plot(x, y, marker=marker, label=_fixed_values(values, row))
+        (line,) = panel.plot(x, y, marker=marker, label=_fixed_values(values, row))
         flagged = np.flatnonzero(doubtful[row, order])[:: max(len(x) // 40, 1)]
-        ax.plot(x[flagged], y[flagged], "x", color=line.get_color(), markersize=9)
+        panel.plot(x[flagged], y[flagged], "x", color=line.get_color(), markersize=9)
     if doubtful.any():
-        ax.plot([], [], "x", color=GREY, label="first-order pf doubtful")
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False)
-    ax.set(xlabel=literal(along), ylabel=r"Reliability index $\beta$")
-    return finish(figure, path)
+        panel.plot([], [], "x", color=GREY, label="first-order pf doubtful")
+    if panel.get_legend_handles_labels()[0]:
+        panel.legend(frameon=False)
+    panel.set(xlabel=literal(along), ylabel=r"Reliability index $\beta$")
+    return sheet.finish(path)
 
 
 def _fixed_values(values: Mapping[str, FloatArray], row: int) -> str | None:

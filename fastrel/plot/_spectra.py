@@ -8,7 +8,7 @@ from fastrel._errors import InputError
 from fastrel._files import PathLike
 from fastrel._units import G
 from fastrel.dynamics import InelasticSpectrum, RotatedSpectrum, Selection, SuiteSpectra
-from fastrel.plot._figure import COLOURS, finish, literal, new_figure
+from fastrel.plot._figure import COLOURS, Axes, literal, new_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,23 +34,25 @@ def _axes(ax: Any, periods: Any, label: str) -> None:
     ax.legend(frameon=False)
 
 
-def rotd(result: RotatedSpectrum, path: PathLike | None = None) -> "Figure":
+def rotd(result: RotatedSpectrum, path: PathLike | None = None, *, ax: Axes = None) -> "Figure":
     """Draw RotD50 and RotD100 against period."""
     if not isinstance(result, RotatedSpectrum):
         raise InputError(f"this draws rotd's result; got {type(result).__name__}")
-    figure, (ax,) = new_figure()
-    _lines(ax, result.periods, result.rotd100 / G, label="RotD100")
-    _lines(ax, result.periods, result.rotd50 / G, label="RotD50")
-    _axes(ax, result.periods, _PSA)
-    figure.suptitle(literal(result._title()), fontsize="medium", wrap=True)
-    return finish(figure, path)
+    sheet, (panel,) = new_sheet(ax)
+    _lines(panel, result.periods, result.rotd100 / G, label="RotD100")
+    _lines(panel, result.periods, result.rotd50 / G, label="RotD50")
+    _axes(panel, result.periods, _PSA)
+    sheet.title(literal(result._title()), fontsize="medium", wrap=True)
+    return sheet.finish(path)
 
 
-def inelastic_spectrum(result: InelasticSpectrum, path: PathLike | None = None) -> "Figure":
+def inelastic_spectrum(
+    result: InelasticSpectrum, path: PathLike | None = None, *, ax: Axes = None
+) -> "Figure":
     """Draw the yield strength, and the ratio that was found, for each level. A suite's median."""
     if not isinstance(result, InelasticSpectrum):
         raise InputError(f"this draws an inelastic spectrum; got {type(result).__name__}")
-    figure, axes = new_figure(1, 2, size=(10.0, 4.2))
+    sheet, axes = new_sheet(ax, 1, 2, size=(10.0, 4.2))
     found = "strength_ratio" if result.constant == "ductility" else "ductility"
     shape = 1 if isinstance(result.record, str) else len(result.record), result.periods.size, -1
     levels = np.reshape(getattr(result, result.constant), shape)[0, 0]
@@ -58,25 +60,31 @@ def inelastic_spectrum(result: InelasticSpectrum, path: PathLike | None = None) 
         (result.yield_acceleration / G, "Yield force over weight"),
         (getattr(result, found), found.replace("_", " ").capitalize()),
     ]
-    for ax, (values, label) in zip(axes, panels, strict=True):
+    for panel, (values, label) in zip(axes, panels, strict=True):
         for level, row in zip(levels, np.median(np.reshape(values, shape), axis=0).T, strict=True):
-            _lines(ax, result.periods, row, label=f"{result.constant.replace('_', ' ')} {level:g}")
-        _axes(ax, result.periods, label + " (median)" * (shape[0] > 1))
-    figure.suptitle(literal(result._title()))
-    return finish(figure, path)
+            _lines(
+                panel, result.periods, row, label=f"{result.constant.replace('_', ' ')} {level:g}"
+            )
+        _axes(panel, result.periods, label + " (median)" * (shape[0] > 1))
+    sheet.title(literal(result._title()))
+    return sheet.finish(path)
 
 
-def suite_spectra(result: SuiteSpectra, path: PathLike | None = None) -> "Figure":
+def suite_spectra(
+    result: SuiteSpectra, path: PathLike | None = None, *, ax: Axes = None
+) -> "Figure":
     """Draw each record's spectrum and their mean; for a selection, its target too."""
     if not isinstance(result, SuiteSpectra):
         raise InputError(
             f"this draws a suite's spectra or a selection; got {type(result).__name__}"
         )
-    figure, (ax,) = new_figure()
-    _lines(ax, result.periods, result.psa / G, color="#BBBBBB", linewidth=0.6)
-    _lines(ax, result.periods, result.mean / G, color=COLOURS[0], linewidth=2, label="mean")
+    sheet, (panel,) = new_sheet(ax)
+    _lines(panel, result.periods, result.psa / G, color="#BBBBBB", linewidth=0.6)
+    _lines(panel, result.periods, result.mean / G, color=COLOURS[0], linewidth=2, label="mean")
     if isinstance(result, Selection):
-        _lines(ax, result.periods, result.target / G, color=COLOURS[1], linewidth=2, label="target")
-    _axes(ax, result.periods, _PSA)
-    figure.suptitle(result._title())
-    return finish(figure, path)
+        _lines(
+            panel, result.periods, result.target / G, color=COLOURS[1], linewidth=2, label="target"
+        )
+    _axes(panel, result.periods, _PSA)
+    sheet.title(result._title())
+    return sheet.finish(path)

@@ -9,7 +9,7 @@ from fastrel._errors import InputError
 from fastrel._files import PathLike
 from fastrel._units import G
 from fastrel.dynamics import PeakResponse, Pushover, TimeHistory
-from fastrel.plot._figure import COLOURS, GREY, finish, new_figure
+from fastrel.plot._figure import COLOURS, GREY, Axes, few_ticks, new_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,14 +18,14 @@ _MOST_LINES = 100  # single analyses behind the median
 _SPREAD = 0.16, 0.5, 0.84
 
 
-def pushover(result: Pushover, path: PathLike | None = None) -> "Figure":
+def pushover(result: Pushover, path: PathLike | None = None, *, ax: Axes = None) -> "Figure":
     """Draw base shear against roof displacement, and the drifts at the peak and at the end."""
     if not isinstance(result, Pushover):
         raise InputError(f"this draws pushover's result; got {type(result).__name__}")
     roof, shear = result.roof_displacement, result.base_shear / 1e3
     several = result.drift.shape[1] > 1
     ratios = (3, 2)[: 1 + several]
-    figure, axes = new_figure(1, 1 + several, size=(7.0 + 3 * several, 4.2), width_ratios=ratios)
+    sheet, axes = new_sheet(ax, 1, 1 + several, size=(7.0 + 3 * several, 4.2), width_ratios=ratios)
     axes[0].plot(roof, shear, color=COLOURS[0])
     axes[0].axhline(0, color=GREY, linewidth=0.6)
     axes[0].set(xlabel="Roof displacement (m)", ylabel="Base shear (kN)")
@@ -38,10 +38,12 @@ def pushover(result: Pushover, path: PathLike | None = None) -> "Figure":
     axes[0].legend()
     if several:
         _storey_axes(axes[1], label, "Storey")
-    return finish(figure, path)
+    return sheet.finish(path)
 
 
-def storey_profiles(result: PeakResponse | TimeHistory, path: PathLike | None = None) -> "Figure":
+def storey_profiles(
+    result: PeakResponse | TimeHistory, path: PathLike | None = None, *, ax: Axes = None
+) -> "Figure":
     """Draw peak drift, residual drift and peak floor acceleration up a building or a frame.
 
     Many analyses are drawn with their median and their 16th and 84th percentiles. Collapses count
@@ -59,28 +61,28 @@ def storey_profiles(result: PeakResponse | TimeHistory, path: PathLike | None = 
         _drifts(peaks.residual_drift, peaks.residual_drift_ratio, "Residual drift"),
         (peaks.floor_acceleration / G, "Peak acceleration of the floor above (g)"),
     ]
-    figure, axes = new_figure(1, 3, size=(10.5, 4.4), sharey=True)
-    for ax, (values, label) in zip(axes, panels, strict=True):
+    sheet, axes = new_sheet(ax, 1, 3, size=(10.5, 4.4), sharey=True)
+    for panel, (values, label) in zip(axes, panels, strict=True):
         rows = values.reshape(-1, values.shape[-1])
         rows = rows[~np.isnan(rows[:, 0])]
         if len(rows) == 1:
-            ax.plot(*_stairs(rows[0]), color=COLOURS[0])
+            panel.plot(*_stairs(rows[0]), color=COLOURS[0])
         else:
             for row in rows[:: -(-len(rows) // _MOST_LINES)]:
-                ax.plot(*_stairs(row), color=GREY, linewidth=0.5, alpha=0.4)
+                panel.plot(*_stairs(row), color=GREY, linewidth=0.5, alpha=0.4)
             low, median, high = np.quantile(rows, _SPREAD, axis=0, method="nearest")
-            ax.plot(*_stairs(median), color=COLOURS[0], linewidth=2, label="median")
-            ax.plot(*_stairs(low), "--", color=COLOURS[0], label="16% and 84%")
-            ax.plot(*_stairs(high), "--", color=COLOURS[0])
-        _storey_axes(ax, label, "Storey" if ax is axes[0] else "")
-        ax.set_xlim(left=0)
+            panel.plot(*_stairs(median), color=COLOURS[0], linewidth=2, label="median")
+            panel.plot(*_stairs(low), "--", color=COLOURS[0], label="16% and 84%")
+            panel.plot(*_stairs(high), "--", color=COLOURS[0])
+        _storey_axes(panel, label, "Storey" if panel is axes[0] else "")
+        panel.set_xlim(left=0)
     if (count := np.size(peaks.collapsed)) > 1:
         if axes[0].get_legend_handles_labels()[0]:
             axes[0].legend()
         failed = np.isnan(peaks.drift[..., 0]).sum()
         title = f"{count:,} analyses, {np.sum(peaks.collapsed):,} collapsed"
-        figure.suptitle(title + (f", {failed:,} without a solution left out" if failed else ""))
-    return finish(figure, path)
+        sheet.title(title + (f", {failed:,} without a solution left out" if failed else ""))
+    return sheet.finish(path)
 
 
 def _drifts(drift: FloatArray, ratio: FloatArray | None, name: str) -> tuple[FloatArray, str]:
@@ -95,4 +97,5 @@ def _stairs(values: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 def _storey_axes(ax: Any, xlabel: str, ylabel: str) -> None:
     ax.set(xlabel=xlabel, ylabel=ylabel)
+    few_ticks(ax)
     ax.yaxis.get_major_locator().set_params(integer=True)

@@ -7,14 +7,16 @@ import numpy as np
 from fastrel._errors import InputError
 from fastrel._files import PathLike
 from fastrel.bayes import Posterior
-from fastrel.plot._figure import COLOURS, GREY, finish, literal, new_figure
+from fastrel.plot._figure import COLOURS, GREY, Axes, literal, new_sheet
 from fastrel.probability import Distribution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def updating(result: Posterior, path: PathLike | None = None, *, label: str = "Value") -> "Figure":
+def updating(
+    result: Posterior, path: PathLike | None = None, *, label: str = "Value", ax: Axes = None
+) -> "Figure":
     """Draw the prior, tests-only and updated densities of one value, with the tests below them.
 
     ``label`` names the variable and its unit. Without a known scatter there is no prior for one
@@ -22,7 +24,7 @@ def updating(result: Posterior, path: PathLike | None = None, *, label: str = "V
     """
     if not isinstance(result, Posterior):
         raise InputError(f"expected the result of update_mean; got {type(result).__name__}")
-    figure, (ax,) = new_figure()
+    sheet, (panel,) = new_sheet(ax)
     prior, name = result.prior_predictive, "prior"
     if prior is None:
         prior, name = (
@@ -46,8 +48,10 @@ def updating(result: Posterior, path: PathLike | None = None, *, label: str = "V
     )
     for name, variable, colour, dashes in stages:
         if variable is not None:
-            ax.plot(x, variable.pdf(x), dashes, color=colour, linewidth=2, label=name)
-    ax.plot(result.tests, np.zeros(result.n), "k^", clip_on=False, zorder=3, label="tests")
-    ax.set(xlabel=literal(label), ylabel="Probability density", xlim=(x[0], x[-1]), ylim=(0, None))
-    ax.legend()
-    return finish(figure, path)
+            panel.plot(x, variable.pdf(x), dashes, color=colour, linewidth=2, label=name)
+    panel.plot(result.tests, np.zeros(result.n), "k^", clip_on=False, zorder=3, label="tests")
+    panel.set(
+        xlabel=literal(label), ylabel="Probability density", xlim=(x[0], x[-1]), ylim=(0, None)
+    )
+    panel.legend()
+    return sheet.finish(path)
