@@ -1,5 +1,7 @@
 """Build the manual with: sphinx-build -W docs site"""
 
+from pygments.lexers.special import TextLexer
+
 import fastrel
 
 project = "fastrel"
@@ -25,4 +27,5 @@ def _listed_elsewhere(app, what, name, member, skip, options):
 
 
 def setup(app):
+    app.add_lexer("output", TextLexer)
     app.connect("autodoc-skip-member", _listed_elsewhere)
