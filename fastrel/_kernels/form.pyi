@@ -1,5 +1,5 @@
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,3 +58,13 @@ class FormSearch:
         self, near: FloatArray, f_near: float, far: FloatArray, f_far: float, tolerance: float
     ) -> FloatArray | None: ...
     def sweep(self, parameters: FloatArray, seeds: FloatArray, out: FloatArray) -> None: ...
+
+class ParametricSearches:
+    evaluations: int
+    def __init__(
+        self,
+        cases: Iterable[tuple[Tape, Sequence[int], FloatArray, float] | None],
+        n_values: int,
+        tolerance: float,
+    ) -> None: ...
+    def solve(self, values: FloatArray) -> tuple[FloatArray, FloatArray, list[int]]: ...

@@ -3,6 +3,7 @@ from ._component import Branch, Component
 from ._cost import Cost
 from ._evaluator import BudgetError, not_a_number
 from ._outputs import OutputLimitState, OutputSource
+from ._parametric import parametric_tape
 from ._parts import Part
 from ._problem import Evaluator, check_problem, seed_for, used_names
 from ._shared_runs import SharedRuns
@@ -11,6 +12,7 @@ from ._slips import design_point_slips
 from ._space import Space
 from ._system import MAX_NESTING
 from ._tracing.formula import read_formula
+from ._tracing.trace import record
 
 __all__ = [
     "MAX_NESTING",
@@ -31,7 +33,9 @@ __all__ = [
     "design_point_slips",
     "listed",
     "not_a_number",
+    "parametric_tape",
     "read_formula",
+    "record",
     "require_names",
     "seed_for",
     "used_names",

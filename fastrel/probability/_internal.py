@@ -1,6 +1,7 @@
 """What other packages may use of this one, beyond its public names."""
 
 from fastrel.probability._arithmetic import Arithmetic, Curve, NotOnTape, Rising
+from fastrel.probability._conditional_forms import is_continuous
 from fastrel.probability._conversion import as_distribution
 from fastrel.probability._dependence.correlation import (
     correlation_matrix,
@@ -27,6 +28,7 @@ __all__ = [
     "correlation_rates",
     "describe_conflict",
     "distribution_from_table",
+    "is_continuous",
     "log_density",
     "log_ndtr",
     "log_std_of",

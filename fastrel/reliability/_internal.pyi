@@ -2,6 +2,7 @@ from ._auto.analyze import run_analysis
 from ._first_order.design import check_constant, run_design
 from ._first_order.design_points import NoSurface
 from ._first_order.form import run_form
+from ._first_order.parametric import parametric_searches
 from ._first_order.sorm import run_sorm
 from ._sampling.direct_draws import direct_draws
 from ._sampling.subset_levels import Subsets, summarise_runs
@@ -12,6 +13,7 @@ __all__ = [
     "Subsets",
     "check_constant",
     "direct_draws",
+    "parametric_searches",
     "run_analysis",
     "run_design",
     "run_form",

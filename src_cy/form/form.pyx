@@ -17,7 +17,7 @@ from cpython.buffer cimport PyBUF_CONTIG, PyBUF_CONTIG_RO, PyBuffer_Release, PyO
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, NAN
 
-from form.arena cimport Arena, release, take
+from form.arena cimport Arena, release, take, take_flags
 from form.branches cimport follow_branches
 from form.descent cimport resolution
 from form.g_function cimport GFunction, use_tape
@@ -26,6 +26,7 @@ from form.multistart cimport (
     NOT_FOUND, Multistart, examine, init_multistart, is_contradicted, orient,
     resolve_contradiction, search_from_origin, search_from_u,
 )
+from form.parametric cimport ParametricCase, solve_parametric
 from form.points cimport SMOOTH_SHAPE, FoundPoints
 from form.spheres cimport Sphere, init_probes, look_around
 from form.sweep cimport Seeds, solve_case
@@ -333,3 +334,72 @@ cdef class FormSearch:
         length = line.other_t if beyond(line, line.f) else line.t
         move(line.spot, start, length, direction, self.n)
         return to_array(line.spot, self.n)
+
+
+@cython.final
+cdef class ParametricSearches:
+    """Tapes whose parameters are among one list of ``n_values`` values.
+
+    Each of ``cases`` is None, or a tape, the place of each of its parameters in that list, the
+    directions of its probes, and the spacing of its Hessian's differences.
+    """
+
+    cdef Arena arena
+    cdef ParametricCase* cases
+    cdef Py_ssize_t count, n_values
+    cdef double tolerance
+    cdef tuple sources  # the structs point into these
+    cdef readonly Py_ssize_t evaluations
+
+    def __init__(self, cases, Py_ssize_t n_values, double tolerance):
+        cdef const double[:, ::1] directions
+        cdef ParametricCase* case
+        cdef Py_ssize_t* columns
+        cdef Py_ssize_t i, k
+        self.count, self.sources = 0, tuple(cases)
+        self.n_values, self.tolerance = n_values, tolerance
+        self.cases = <ParametricCase*>take_flags(
+            &self.arena, len(self.sources) * sizeof(ParametricCase)
+        )
+        for i in range(len(self.sources)):
+            if self.sources[i] is None:
+                continue
+            case = self.cases + i
+            tape, places, directions, case.spacing = <tuple?>self.sources[i]
+            case.program = program_of(tape)
+            if directions.shape[1] != case.program.n_inputs or directions.shape[0] == 0:
+                raise ValueError("directions need a column for each variable")
+            if len(places) != case.program.n_parameters:
+                raise ValueError("each of the tape's parameters needs a place")
+            columns = <Py_ssize_t*>take(&self.arena, len(places))
+            for k in range(len(places)):
+                columns[k] = places[k]
+                if not 0 <= columns[k] < n_values:
+                    raise ValueError("a parameter's place is not among the values")
+            case.columns = columns
+            case.directions, case.n_directions = &directions[0, 0], directions.shape[0]
+        self.count = len(self.sources)
+
+    def __dealloc__(self):
+        release(&self.arena)
+
+    def solve(self, const double[::1] values):
+        """Return each case's beta, a row of its slopes, and a list of those with no answer."""
+        cdef Py_ssize_t i, n = self.n_values
+        cdef Arena scratch = Arena(NULL)
+        if values.shape[0] != n or n == 0:
+            raise ValueError("values has the wrong length")
+        cdef double* betas = take(&scratch, self.count * (n + 1))
+        cdef double* slopes = betas + self.count
+        try:
+            for i in range(self.count):
+                betas[i] = NAN
+                if self.cases[i].program != NULL:
+                    self.evaluations += solve_parametric(
+                        self.cases + i, self.tolerance, &values[0], betas + i, slopes + i * n
+                    )
+            unsolved = [i for i in range(self.count) if betas[i] != betas[i]]
+            rows = to_array(slopes, self.count * n).reshape(self.count, n)
+            return to_array(betas, self.count), rows, unsolved
+        finally:
+            release(&scratch)

@@ -251,9 +251,15 @@ class Joint:
             for name, marginal, score in zip(self.names, self.marginals, z, strict=True)
             if not isinstance(marginal, Conditional)
         }
+        if self.links:
+            x |= self._parents_from_outside(m)
         for name, link in self.links.items():
             x[name] = link.transform(m, z[self.columns[name]], x)
         return [x[name] for name in self.names]
+
+    def _parents_from_outside(self, m: Arithmetic) -> dict[str, Value]:
+        """Those that are neither variables nor constants, such as a tape's parameters."""
+        return {}
 
     def standard_gradient(self, u: FloatArray, physical_gradient: FloatArray) -> FloatArray:
         """Carry dg/dx at u to dg/du."""

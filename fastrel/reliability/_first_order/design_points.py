@@ -27,14 +27,14 @@ from fastrel.reliability._first_order.noisy_differences import Jumps, NoisyDiffe
 
 MAX_VARIABLES = 5_000
 DOUBTFUL_FACTOR = 1.3
-_EXACT_TOLERANCE = 1e-6
+EXACT_TOLERANCE = 1e-6
 _GRADIENT_TOLERANCE = 1e-4  # a supplied gradient may itself come from a solver
 _DIFFERENCE_TOLERANCE = 2e-3  # the error in beta is near its square
 _SCREENED_RADIUS = 4.5  # farther out, a screen's few probes leave room for a much nearer region
 _RELEVANT_RADIUS = 10.0  # NaN farther out than this does not explain a failed search
 _REMOTE = 0.5  # standard deviations beyond the surface, from which g's troubles do not matter
 _FEW_VARIABLES = 4  # up to which even a screen can afford to look twice around a design point
-_MOST_ROTATED = 200  # variables; a full set of directions takes n^2 numbers
+MOST_ROTATED = 200  # variables; a full set of directions takes n^2 numbers
 
 
 class Found(NamedTuple):
@@ -94,7 +94,7 @@ def find_design_points(
     if evaluator.tape is not None:
         surface = TapeSurface(evaluator.tape, budget, BudgetError)
         try:
-            searches = _Searches(evaluator, surface, None, tolerance or _EXACT_TOLERANCE)
+            searches = _Searches(evaluator, surface, None, tolerance or EXACT_TOLERANCE)
             return searches.run(scope, starts)
         finally:
             evaluator.count(surface.evaluations)
@@ -223,7 +223,7 @@ class _Searches:
         # Second differences magnify noise more than first ones, and so need a longer step.
         spacing = max(effort.hessian_spacing, 4 * self._step) if n <= most else 0.0
         # Without the Hessian, oblique tangents are what reveals products of variables.
-        mixing = None if spacing or n > _MOST_ROTATED else _rotation(n)
+        mixing = None if spacing or n > MOST_ROTATED else _rotation(n)
         self.search.examine(mixing, 2 if thorough or n <= _FEW_VARIABLES else 1, spacing)
 
     @property
@@ -290,7 +290,7 @@ def directions(n: int, thorough: bool) -> FloatArray:
         half = np.column_stack([np.cos(angles), np.sin(angles)])
     else:
         extra = 0 if n == 1 else max(64 - n, 32) if thorough else 7 - n if n < 8 else 16
-        half = np.vstack([Stream(3).normal((extra, n)), np.eye(n if n <= _MOST_ROTATED else 0, n)])
+        half = np.vstack([Stream(3).normal((extra, n)), np.eye(n if n <= MOST_ROTATED else 0, n)])
         half /= np.linalg.norm(half, axis=1, keepdims=True)
     return np.stack([half, -half], axis=1).reshape(-1, n)
 

@@ -90,6 +90,7 @@ _EFFORTS = {
         widens=False, step=1e-4, hessian_variables=0, corner=_SPARING, forgives_remote_errors=True
     ),
 }
+TRACED_EFFORT = _EFFORTS[Cost.TRACED]
 
 
 def effort_for(evaluator: Evaluator) -> FirstOrderEffort:
