@@ -78,6 +78,7 @@ PLACES = {
     "sfem.BatchSolver": ["sfem._solver"],
     "sfem.Elements": ["sfem._layout"],
     "sfem.Factor": ["sfem._sparse_factor"],
+    "sfem.FrameCase": ["sfem._limit_state"],
     "sfem.FrameLimitState": ["sfem._limit_state"],
     "sfem.Names": ["sfem._names"],
     "sfem.Panels": ["sfem._layout"],

@@ -10,7 +10,7 @@ Those three take its distributions at their means.
 """
 
 import argparse
-from typing import Any
+from typing import Any, cast
 
 import fastrel
 from fastrel._errors import InputError
@@ -127,20 +127,46 @@ def _reliability(model: FrameFile, method: str, flags: dict[str, Any], path: str
 def _draw(model: FrameFile, result: Any, args: argparse.Namespace) -> None:
     plot, units = fastrel.plot, model.length_unit
     if args.figure == "frame":
-        plot.frame(model.frame, args.plot, units=units)
+        loaded = (
+            fastrel.sfem.solve_at(model.problem)._frame
+            if model.problem and _has_cases(model)
+            else model.frame
+        )
+        plot.frame(cast("fastrel.sfem.Frame", loaded), args.plot, units=units)
     elif args.figure == "field":
         seed = model.options.get("rng") if args.seed is None else args.seed
         plot.field_sample(model.frame, model.fields[0], args.plot, rng=seed, units=units)
     elif args.figure == "length":
         responses = _smooth(model)
         plot.deviation_against_length(
-            model.frame, model.fields, args.plot, responses=responses and responses[:6], units=units
+            model.frame,
+            model.fields,
+            args.plot,
+            responses=responses and responses[:6],
+            order=getattr(result, "order", None) or 1,
+            units=units,
         )
     elif args.figure in nonlinear.FIGURES or (args.figure is None and nonlinear.made(result)):
         nonlinear.draw(model, result, args)
     elif args.figure == "moments":
         shown = nonlinear.made(result) and not isinstance(result, nonlinear.FrameModes)
-        plot.moment_diagram(result if shown else model.frame.solve(), args.plot, units=units)
+        plot.moment_diagram(result if shown else _solved(model, result)[0], args.plot, units=units)
+    elif isinstance(result, fastrel.sfem.FrameResponse | fastrel.sfem.VariabilityResult):
+        plot.deflected_shape(result, args.plot, units=units)
     else:
-        solved = isinstance(result, fastrel.sfem.FrameResponse | fastrel.sfem.VariabilityResult)
-        plot.deflected_shape(result if solved else model.frame.solve(), args.plot, units=units)
+        response, title = _solved(model, result)
+        plot.deflected_shape(response, args.plot, units=units, loads=True, title=title)
+
+
+def _has_cases(model: FrameFile) -> bool:
+    return getattr(getattr(model.problem, "limit_state", None), "case", None) is not None
+
+
+def _solved(model: FrameFile, result: Any) -> tuple[Any, str]:
+    """Return the frame as it most likely fails, if that was the question, and a title."""
+    if model.problem is None or not _has_cases(model) or not hasattr(result, "pf"):
+        return model.frame.solve(), ""
+    point = getattr(result, "design_point", None)
+    where = "At the design point" if point else "At the medians"
+    title = f"{where}: pf = {result.pf:.3g}, beta = {result.beta:.2f}"
+    return fastrel.sfem.solve_at(model.problem, point), title

@@ -18,6 +18,7 @@ import argparse
 from typing import Any
 
 from fastrel._errors import InputError
+from fastrel._estimation.results import ProbabilityResult
 from fastrel._results import Result
 from fastrel.cli._options import (
     add_max_evaluations,
@@ -138,6 +139,8 @@ def _draw(job: ProblemFile, result: Result, figure: str | None, path: str) -> No
         elif job.method == "optimize":
             design = vars(result)["design"]
             problem = problem.replace(**{n: design[n] for n in design if n in problem.constants})
-        plot.limit_state(problem, path)
+        plot.limit_state(
+            problem, path, result=result if isinstance(result, ProbabilityResult) else None
+        )
     else:
         getattr(plot, figure.replace("-", "_"))(result, path)

@@ -11,7 +11,7 @@ from fastrel._checks import FloatArray, array
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._results import announce
-from fastrel.fragility._curve import Fragility, Limits, fitted, named_limits
+from fastrel.fragility._curve import Fragility, Limits, curves_of, fitted, named_limits
 from fastrel.fragility._doubts import extrapolated, of_state, unidentified
 from fastrel.fragility._intervals import Evidence, Optimum, resample_weights
 from fastrel.fragility._lognormal import LEAST_SLOPE
@@ -91,6 +91,10 @@ def fit_pairs(
         )
     doubts += cloud.bend_doubts(names)
     return fitted(cloud, names, single, "cloud", doubts)
+
+
+def is_cloud(fit: Fragility) -> bool:
+    return isinstance(curves_of(fit)[0]._evidence, _Cloud)
 
 
 class _Cloud(Evidence):

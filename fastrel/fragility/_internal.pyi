@@ -1,5 +1,5 @@
 from ._capacities import fit_capacities
-from ._cloud import fit_pairs
+from ._cloud import fit_pairs, is_cloud
 from ._crossings import first_crossings
 from ._curve import Fragility, Limits, curves_of, lognormal_dispersions, named_limits, state_names
 from ._measures import axis_label, canonical_measure, conversion, same_units, si_units
@@ -25,6 +25,7 @@ __all__ = [
     "fit_counts",
     "fit_demands",
     "fit_pairs",
+    "is_cloud",
     "lognormal_dispersions",
     "named_limits",
     "same_units",

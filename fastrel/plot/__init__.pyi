@@ -1,4 +1,5 @@
 from ._calibration import calibration
+from ._cloud import cloud
 from ._data import histogram, probability_plot, sobol_indices
 from ._dynamics import hysteresis, spectrum, time_history
 from ._first_passage import (
@@ -18,6 +19,7 @@ from ._updating import updating
 __all__ = [
     "beta_against_time",
     "calibration",
+    "cloud",
     "convergence",
     "deflected_shape",
     "demand_hazard",

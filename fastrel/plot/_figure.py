@@ -121,6 +121,20 @@ def literal(text: object) -> str:
     return f" {shown}" if shown.startswith("_") else shown
 
 
+def colour_of(state: int) -> str:
+    return COLOURS[state % len(COLOURS)]
+
+
+def plain_log_axis(axis: Any) -> None:
+    """Label 1, 2, 5, 10 on a short logarithmic axis, where powers of ten would be too few."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
 def few_ticks(ax: Any) -> None:
     """Keep the labels along a narrow panel apart."""
     ax.locator_params(axis="x", nbins=_MOST_TICKS - 1)

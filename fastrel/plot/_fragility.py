@@ -14,9 +14,11 @@ from fastrel.fragility._internal import (
     Limits,
     axis_label,
     curves_of,
+    is_cloud,
     named_limits,
 )
-from fastrel.plot._figure import COLOURS, GREY, Axes, literal, new_sheet
+from fastrel.plot._cloud import draw_cloud
+from fastrel.plot._figure import GREY, Axes, colour_of, literal, new_sheet, plain_log_axis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +46,7 @@ def fragility_curves(
     if isinstance(result, ReturnPeriodModel) and limit is not None:
         _draw_by_return_period(panel, result, limit)
     elif not isinstance(result, ReturnPeriodModel):
-        _draw_curves(panel, result)
+        _draw_curves(panel, result, ax is None)
     return sheet.finish(path)
 
 
@@ -77,49 +79,43 @@ def overview(
 ) -> "Figure":
     """Draw the fragility beside what it came from, for the command line."""
     by_period = isinstance(fit, ReturnPeriodModel)
-    if not by_period and not isinstance(analysis, IdaResult):
+    if not by_period and not isinstance(analysis, IdaResult) and not is_cloud(fit):
         return fragility_curves(fit, path)
     sheet, (left, right) = new_sheet(None, 1, 2, size=(11.5, 4.6))
     if by_period and limit is not None:
         _draw_hazard(left, fit, demand)
         _draw_by_return_period(right, fit, limit)
+    elif is_cloud(fit):
+        draw_cloud(left, fit, demand)
+        _draw_curves(right, fit)
     else:
         _draw_ida(left, analysis)
         _draw_curves(right, fit)
     return sheet.finish(path)
 
 
-def _colour(state: int) -> str:
-    return COLOURS[state % len(COLOURS)]
-
-
 def _dots(ax: Any, x: Any, y: Any, state: int, **style: Any) -> None:
     marker = _MARKERS[state % len(_MARKERS)]
-    ax.plot(x, y, marker, color=_colour(state), **({"markersize": 4, "zorder": 3} | style))
+    ax.plot(x, y, marker, color=colour_of(state), **({"markersize": 4, "zorder": 3} | style))
 
 
 def _probability_axis(ax: Any) -> None:
     ax.set(ylabel="Probability of reaching the state", ylim=(-0.02, 1.02))
 
 
-def _plain_log_axis(axis: Any) -> None:
-    """Label 1, 2, 5, 10 on a short logarithmic axis, where powers of ten would be too few."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-
-    low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
-
-
-def _draw_curves(ax: Any, fragility: Fragility) -> None:
+def _draw_curves(ax: Any, fragility: Fragility, own_axes: bool = True) -> None:
     curves = curves_of(fragility)
     right = min(curves[-1].intensity_at(0.99), 4 * curves[-1].median)
+    # Curves already on the user's axes keep their colours, their captions and their range.
+    earlier = [line for line in ax.lines if hasattr(line, "caption")]
+    right = max(right, ax.get_xlim()[1]) if earlier else right
     x = right * np.linspace(0.004, 1, 200) ** 2
-    for state, curve in enumerate(curves):
-        ax.plot(x, curve(x), color=_colour(state), label=literal(curve.name))
+    for state, curve in enumerate(curves, len(earlier)):
+        (line,) = ax.plot(x, curve(x), color=colour_of(state), label=literal(curve.name))
+        median = f"{curve.median:.3g} {curve.units or ''}".rstrip()
+        line.caption = literal(f"{curve.name}: median {median}, dispersion {curve.dispersion:.2f}")
         if curve.level is not None:
-            ax.fill_between(x, *curve.band(x), color=_colour(state), alpha=0.18, linewidth=0)
+            ax.fill_between(x, *curve.band(x), color=colour_of(state), alpha=0.18, linewidth=0)
         if curve._evidence is not None:
             _dots(ax, *curve._evidence.points(curve._state), state, alpha=0.8)
     first = curves[0]
@@ -130,7 +126,15 @@ def _draw_curves(ax: Any, fragility: Fragility) -> None:
         ax.fill_between([], [], color=GREY, alpha=0.3, linewidth=0, label=label)
     ax.set(xlabel=literal(axis_label(first.measure, first.units)), xlim=(0, right))
     _probability_axis(ax)
-    ax.legend(loc="lower right")
+    handles, labels = ax.get_legend_handles_labels()
+    entries = [(getattr(h, "caption", text), h) for h, text in zip(handles, labels, strict=True)]
+    # Two fits may share a caption, but "data" is explained once.
+    shown = [e for k, e in enumerate(entries) if hasattr(e[1], "caption") or e[0] not in labels[:k]]
+    captions, handles = zip(*shown, strict=True)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "frameon": False}
+    # Several states leave no corner free, but a user's figure may have no room below.
+    place = below if len(curves) > 1 and own_axes else {"loc": "lower right"}
+    ax.legend(handles, captions, fontsize="small", **place)
 
 
 def _periods(model: ReturnPeriodModel, reach: float) -> FloatArray:
@@ -145,7 +149,7 @@ def _draw_by_return_period(ax: Any, model: ReturnPeriodModel, limit: Limits) -> 
     periods = _periods(model, 0.99 * FAR)
     chances = model.exceedance(periods, limits)
     for state, name in enumerate(names):
-        ax.semilogx(periods, chances[:, state], color=_colour(state), label=literal(name))
+        ax.semilogx(periods, chances[:, state], color=colour_of(state), label=literal(name))
         if model._demands:
             seen = [np.mean(group > limits[state]) for group in model._demands]
             _dots(ax, model.return_periods, seen, state)
@@ -154,7 +158,7 @@ def _draw_by_return_period(ax: Any, model: ReturnPeriodModel, limit: Limits) -> 
     fitted = model.return_periods.min(), model.return_periods.max()
     ax.axvspan(*fitted, color=GREY, alpha=0.08, linewidth=0, label="fitted range")
     ax.set_xlabel("Return period (years)")
-    _plain_log_axis(ax.xaxis)
+    plain_log_axis(ax.xaxis)
     _probability_axis(ax)
     ax.legend(loc="upper left", fontsize="small")
 
@@ -176,12 +180,14 @@ def _draw_hazard(ax: Any, model: ReturnPeriodModel, demand: str) -> None:
     )
     for index, (name, line, data, k0, k1) in enumerate(lines):
         label = f"{name}: $K_0$ = {k0:.3g}, $K_1$ = {k1:.3g}"
-        ax.loglog(np.exp(line), 1 / periods, ("-", "--")[index], color=_colour(index), label=label)
+        ax.loglog(
+            np.exp(line), 1 / periods, ("-", "--")[index], color=colour_of(index), label=label
+        )
         _dots(ax, np.exp(data), 1 / model.return_periods, index, markersize=6)
     if model._demands:
         ax.plot([], [], "|", color=GREY, label="records")
     ax.set(xlabel=literal(f"Peak {demand}"), ylabel="Annual probability of exceedance")
-    _plain_log_axis(ax.xaxis)
+    plain_log_axis(ax.xaxis)
     ax.legend(loc="upper right")
 
 
@@ -208,7 +214,7 @@ def _draw_ida(ax: Any, result: IdaResult) -> None:
     ax.plot(fractiles[2], common, "--", color="black", linewidth=1)
     for state, (limit, own) in enumerate(zip(result.limits, capacities, strict=True)):
         if np.isfinite(limit):
-            ax.axvline(limit, color=_colour(state), linewidth=0.8)
+            ax.axvline(limit, color=colour_of(state), linewidth=0.8)
         place = np.full(len(own), min(limit, 0.985 * right))
         _dots(ax, place, own, state, markersize=3, label=literal(result.states[state]))
     ax.set(

@@ -81,6 +81,8 @@ def deflected_shape(
     scale: float | None = None,
     deviations: float = 2.0,
     units: str = "",
+    loads: bool = False,
+    title: str = "",
     ax: Axes = None,
 ) -> "Figure":
     """Draw a frame's deflected shape; for `sfem.variability`, the mean shape with a band.
@@ -95,6 +97,9 @@ def deflected_shape(
         Half-width of the band in standard deviations, which are interpolated between nodes.
     units : str
         The unit of length, for the axes.
+    loads : bool
+        Whether to draw the loads too.
+    title : str
     ax : matplotlib Axes, optional
     """
     if isinstance(result, VariabilityResult):
@@ -134,6 +139,10 @@ def deflected_shape(
             PolyCollection(list(outline), color=COLOURS[4], alpha=0.55, label=label)
         )
     _supports(panel, model)
+    if loads:
+        _loads(panel, model)
+    if title:
+        panel.set_title(literal(title), fontsize=11, wrap=True)
     return _with_legend(sheet, panel, path)
 
 
@@ -186,6 +195,7 @@ def deviation_against_length(
     *,
     responses: Response | Sequence[Response] | None = None,
     lengths: Any = None,
+    order: int = 1,
     n: int | None = None,
     rng: RngLike = None,
     units: str = "",
@@ -193,7 +203,7 @@ def deviation_against_length(
 ) -> "Figure":
     """Draw responses' standard deviations against the field's correlation length.
 
-    The lines are first-order perturbation. With ``n``, Monte Carlo results are added, with bars
+    The lines are by perturbation. With ``n``, Monte Carlo results are added, with bars
     of two standard errors.
 
     Parameters
@@ -206,6 +216,8 @@ def deviation_against_length(
         Up to six; by default the largest translation and end moment.
     lengths : array_like, optional
         By default, from a fifth of an element to ten times the frame.
+    order : {1, 2}
+        Of the perturbation.
     n : int, optional
         Monte Carlo samples at each length.
     rng : int, SeedSequence or Generator, optional
@@ -227,7 +239,8 @@ def deviation_against_length(
             warnings.simplefilter("ignore", FastrelWarning)  # each kind is said once, below
             return [variability(frame, scaled, responses=responses, **options) for scaled in every]
 
-    series = sweep(method="perturbation")
+    series = sweep(method="perturbation", order=order)
+    label = f"{('first', 'second')[order - 1]}-order perturbation"
     responses = series[0].responses
     sampled = [] if n is None else sweep(n=n, rng=seed_from(rng))
     longest = {
@@ -244,7 +257,7 @@ def deviation_against_length(
         ax, rows, columns, size=(max(6.0, 3.7 * columns), 0.5 + 3.1 * rows), panels=len(responses)
     )
     for panel, response in zip(axes, responses, strict=False):
-        panel.plot(lengths, [r.std[response] for r in series], label="first-order perturbation")
+        panel.plot(lengths, [r.std[response] for r in series], label=label)
         if sampled:
             std, error = np.array([(r.std[response], r.std_error[response]) for r in sampled]).T
             panel.errorbar(lengths, std, 2 * error, fmt="o", markersize=3.5, label="Monte Carlo")

@@ -41,7 +41,7 @@ def importance(result: Any, path: PathLike | None = None, *, ax: Axes = None) ->
             n: "resistance: more is safer" if signs[n] > 0 else "load: less is safer"
             for n in shares
         }
-        label = "Importance (%)"
+        label = "Importance (%)" if source is result else "Importance at FORM's design point (%)"
     elif hasattr(source, "labels"):
         shares, kinds = dict(zip(source.labels, source.shares, strict=True)), {}
         label = "Share of the system's pf (%)"
@@ -63,7 +63,7 @@ def importance(result: Any, path: PathLike | None = None, *, ax: Axes = None) ->
     panel.invert_yaxis()
     panel.margins(x=0.1)
     panel.grid(axis="y", visible=False)
-    panel.set(xlabel=label, title=_headline(source))
+    panel.set(xlabel=label, title=_headline(result if hasattr(result, "pf") else source))
     if kinds:
         sheet.legend(panel, ncols=2)
     return sheet.finish(path)
@@ -113,7 +113,7 @@ def limit_state(
     problem: Problem,
     path: PathLike | None = None,
     *,
-    result: FormResult | None = None,
+    result: Any = None,
     space: str = "physical",
     resolution: int | None = None,
     ax: Axes = None,
@@ -125,8 +125,8 @@ def limit_state(
     problem : Problem
     path : path, optional
         A .png, .svg or .pdf file to write.
-    result : FormResult, optional
-        The design points; by default `form` is run.
+    result : result, optional
+        Its answer is the title. Unless it has design points, `form` is run for them.
     space : {"physical", "standard"}
     resolution : int, optional
         Grid points along each axis: 301 for a traced g, else 101. A Model must be given one.
@@ -142,12 +142,15 @@ def limit_state(
     size = count(
         "resolution", default if resolution is None else resolution, at_least=3, at_most=2000
     )
-    if result is None:
+    if result is not None and not hasattr(result, "pf"):
+        raise InputError(f"result must have a probability; got {type(result).__name__}")
+    form = result if isinstance(result, FormResult) else getattr(result, "form", None)
+    if not isinstance(form, FormResult):
         try:
-            result = run_form(evaluator)
+            form = run_form(evaluator)
         except (ConvergenceError, EvaluationError):
-            result = None  # the picture may well show why
-    points = np.empty((0, 2)) if result is None else result.standard_points
+            form = None  # the picture may well show why
+    points = np.empty((0, 2)) if form is None else form.standard_points
     radii = np.linalg.norm(points, axis=1)
     reach = max(3.5, 1.2 + radii[radii < radii.min(initial=99) + 3].max(initial=0))
     axis = np.linspace(-reach, reach, size)
@@ -167,14 +170,17 @@ def limit_state(
     g = np.clip(g.reshape(size, size), -1e300, 1e300)
     sheet, (panel,) = new_sheet(ax, size=(6.4, 5.8))
     _shade(panel, x, y, g)
-    if result is not None:
+    if form is not None:
         angles = np.linspace(0, 2 * np.pi, 361)
         circle = radii[0] * np.column_stack([np.cos(angles), np.sin(angles)])
-        panel.plot(*shown(circle), "--", color=GREY, linewidth=1, label=r"distance $|\beta|$")
+        panel.plot(*shown(circle), "--", color=GREY, linewidth=1, label="same distance")
         panel.plot(*shown(points[:1]), "o", color=COLOURS[0], markersize=8, label="design point")
         if len(points) > 1:
             style = {"color": COLOURS[0], "markerfacecolor": "white"}
             panel.plot(*shown(points[1:]), "s", label="other design points", **style)
+        # Nobody asked for FORM's pf, which is far off where the picture is most needed.
+        panel.set_title(f"The nearest design point is at a distance of {radii[0]:.3f}")
+    if result is not None:
         panel.set_title(_headline(result))
     panel.plot(*shown(np.zeros((1, 2))), "+", color="black", markersize=10, label="medians")
     unit = "" if physical else " (standard normal)"

@@ -36,8 +36,7 @@ def offer(figure: "Figure") -> None:
     current = pyplot.gcf() if pyplot.get_fignums() else None
     _make_room(pyplot)
     adopt: Any = lambda *_, **__: figure  # noqa: E731
-    with pyplot.rc_context({"figure.max_open_warning": 0}):
-        pyplot.figure(FigureClass=adopt)
+    pyplot.figure(FigureClass=adopt)
     _OFFERED[figure] = None
     if current is not None and current not in _OFFERED:
         pyplot.figure(current)

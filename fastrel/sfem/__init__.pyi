@@ -1,3 +1,4 @@
+from ._at_point import solve_at
 from ._concrete import ConcreteModulus, concrete_modulus
 from ._divisions import divided
 from ._field import RandomField
@@ -33,5 +34,6 @@ __all__ = [
     "divided",
     "frame_problem",
     "regular_frame",
+    "solve_at",
     "variability",
 ]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -109,27 +109,31 @@ def frame_problem(
     if own is not None and not (frame.loads or frame.member_loads):
         raise InputError("load_factor multiplies the frame's own loads, but it has none")
     loads = [(own, frame._loading)]
+    cases = [(own, LoadCase(loads=frame.loads, member_loads=frame.member_loads))]
     for name, case in pairs("load_cases", load_cases or {}):
         if not isinstance(case, LoadCase):
             raise InputError(f"load case {name!r} must be a sfem.LoadCase; got {case!r}")
         checked = frame._checked_case(case.loads, case.member_loads)
         loads.append((names.of("load_cases", str(name)), frame._mesh.loading(checked)))
+        cases.append((loads[-1][0], checked))
     fields = () if field is None else checked_fields(frame._mesh, field)
     usual = [
         Load(case, names.median(name), names.spread(name)) if name else Load(case)
         for name, case in loads
     ]
     scatter = dict(zip(chosen, map(names.spread, limits), strict=True))
+    springs = _spring_groups(frame, spring_factor, names)
     limit_state = FrameLimitState(
         frame,
         chosen,
         limits=list(zip(limits, scales, strict=True)),
         fields=fields,
         loads=loads,
-        springs=_spring_groups(frame, spring_factor, names),
+        springs=springs,
         two_sided=two_sided,
         doubts=mesh_doubts(frame, fields, scatter, usual, TAIL_TOLERANCE),
     )
+    limit_state.case = FrameCase(frame, fields, cases, springs)
     if clash := [name for name in limit_state.own_variables() if name in names.all]:
         raise InputError(f"the variable name {clash[0]!r} is taken by the field; choose another")
     return Problem(limit_state, names.all, correlation=correlation)
@@ -197,10 +201,20 @@ def _spring_groups(frame: Frame, given: Any, names: _Variables) -> dict[str, Flo
     return groups
 
 
+class FrameCase(NamedTuple):
+    """A frame, and what its problem's variables multiply."""
+
+    frame: Frame
+    fields: Sequence[RandomField]
+    loads: Sequence[tuple[str | None, LoadCase]]
+    springs: Mapping[str, Any]
+
+
 class FrameLimitState(BatchLimitState):
     """The smallest margin of a frame's responses. `frame_problem` makes one."""
 
     thread_safe = True
+    case: FrameCase | None = None
 
     def __init__(
         self,

@@ -42,3 +42,12 @@ def test_deviation_against_length():
     )
     drawn = np.array([ax.lines[0].get_ydata() for ax in figure.axes]).T
     assert_allclose(drawn, [row["std1"] for row in rows], rtol=1e-6)
+
+
+def test_deviations_are_drawn_to_the_order_asked_for():
+    frame, tip = beam({1: "fixed"}, loads={2: (0, 1)}), sfem.Displacement(2, "y")
+    options = {"responses": tip, "lengths": [1e9], "order": 2}
+    (line,) = plot.deviation_against_length(frame, FIELD, **options).axes[0].lines
+    # 1 / (1 + e) to second order has the variance s**2 + 2 s**4.
+    assert_allclose(line.get_ydata(), frame.solve()[tip] * np.sqrt(0.1**2 + 2 * 0.1**4), rtol=1e-6)
+    assert line.get_label() == "second-order perturbation"

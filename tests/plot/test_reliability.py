@@ -68,3 +68,13 @@ def test_the_wrong_result_is_refused():
         plot.importance(fr.monte_carlo(MARGIN, n=100_000, rng=1))
     with pytest.raises(fr.InputError, match="two random variables"):
         plot.limit_state(fr.Problem("a", {"a": STANDARD}))
+
+
+def test_a_title_gives_the_answer_and_not_form_s_estimate():
+    normal = fr.Normal(mean=0, std=1)
+    problem = fr.Problem("3 - abs(x) + 0 * y", {"x": normal, "y": normal})
+    result = fr.analyze(problem, target_cov=0.01, rng=1)
+    for figure in plot.limit_state(problem, result=result), plot.importance(result):
+        assert f"= {result.pf:.3g}," in figure.axes[0].get_title()
+    assert result.pf > 0.0025  # both sides; FORM's one has 0.00135
+    assert "p_f" not in plot.limit_state(problem).axes[0].get_title()
