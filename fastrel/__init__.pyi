@@ -25,7 +25,7 @@ from ._results import Result
 from ._units import G
 from .decisions import calibrate, design_values, optimize, propagate, sobol
 from .io import read_record
-from .limit_state import Problem, k_of_n, parallel, series
+from .limit_state import Likelihood, Measured, Observed, Problem, k_of_n, parallel, series
 from .models import Model, Program, read_journal
 from .probability import (
     GEV,
@@ -98,11 +98,14 @@ __all__ = [
     "Gumbel",
     "GumbelMin",
     "InputError",
+    "Likelihood",
     "Lognormal",
+    "Measured",
     "MissingExtraError",
     "Mixture",
     "Model",
     "Normal",
+    "Observed",
     "Poisson",
     "ProbabilityResult",
     "Problem",

@@ -13,7 +13,7 @@ from fastrel._errors import ConvergenceError, InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import RngLike, Stream, seed_from
 from fastrel._kernels.runner import run_blocks
-from fastrel.fragility._likelihood import Expansion, Likelihood
+from fastrel.fragility._likelihood import CurveLikelihood, Expansion
 
 MAX_REFITS = 1_000_000
 _FEW_RECORDS = 10
@@ -27,7 +27,7 @@ Quantity: TypeAlias = Callable[[FloatArray], FloatArray]
 class Optimum(NamedTuple):
     """A likelihood at its maximum; state ``k`` has the threshold ``theta[thresholds[k]]``."""
 
-    likelihood: Likelihood
+    likelihood: CurveLikelihood
     theta: FloatArray
     thresholds: NDArray[np.intp]
 

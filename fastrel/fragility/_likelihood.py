@@ -35,7 +35,7 @@ class Expansion(NamedTuple):
         return np.linalg.solve(matrix, right[:, :, None])[:, :, 0]
 
 
-class Likelihood(ABC):
+class CurveLikelihood(ABC):
     """``weights[i]`` is data set ``i``: how often each observation occurs in it."""
 
     centre: float
@@ -131,7 +131,7 @@ def _chain(
     return Expansion(value, score, information)
 
 
-class CountLikelihood(Likelihood):
+class CountLikelihood(CurveLikelihood):
     """Multinomial counts by stripe (an ordered probit; binomial for one state).
 
     ``counts[i, j, s]`` analyses at stripe ``s`` reached exactly ``j`` states. No ``j`` may be
@@ -169,7 +169,7 @@ class CountLikelihood(Likelihood):
         )
 
 
-class CapacityLikelihood(Likelihood):
+class CapacityLikelihood(CurveLikelihood):
     """Log capacities ``x[state, record]``; a censored one is only known to be larger."""
 
     def __init__(self, x: FloatArray, censored: NDArray[np.bool_], weights: FloatArray) -> None:

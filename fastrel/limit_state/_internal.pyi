@@ -5,7 +5,7 @@ from ._evaluator import BudgetError, not_a_number
 from ._outputs import OutputLimitState, OutputSource
 from ._parametric import parametric_tape
 from ._parts import Part
-from ._problem import Evaluator, check_problem, seed_for, used_names
+from ._problem import Evaluator, check_problem, evidence_names, seed_for, used_names
 from ._shared_runs import SharedRuns
 from ._signature import Signature, listed, require_names
 from ._slips import design_point_slips
@@ -31,6 +31,7 @@ __all__ = [
     "check_problem",
     "describe",
     "design_point_slips",
+    "evidence_names",
     "listed",
     "not_a_number",
     "parametric_tape",

@@ -2,7 +2,7 @@
 
 import functools
 import reprlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,10 +19,15 @@ from fastrel._vector_names import vectors_in
 from fastrel.limit_state._batch import BatchLimitState
 from fastrel.limit_state._compiled import Compiled
 from fastrel.limit_state._evaluator import BaseEvaluator, UserGradient
+from fastrel.limit_state._evidence import BaseEvidence, checked_evidence
+from fastrel.limit_state._features import refuse_features
+from fastrel.limit_state._outputs import OutputLimitState
+from fastrel.limit_state._parts import Leaf
 from fastrel.limit_state._shared_runs import SharedRuns
 from fastrel.limit_state._signature import Signature, require_names
 from fastrel.limit_state._space import Space
 from fastrel.limit_state._system import System, check_limit_state
+from fastrel.limit_state._tracing.formula import read_formula
 from fastrel.limit_state._unused import names_in_use, unused_doubts
 from fastrel.limit_state._variables import checked_variables, opened
 from fastrel.probability import Conditional, Copula, Distribution, Vector
@@ -52,6 +57,9 @@ class Problem(Storable):
     gradient : function, optional
         Takes g's arguments and returns dg/dx for each random variable, by name or in order. It
         replaces finite differences; a traced g has its own exact gradient and does not need it.
+    given : Observed, Measured, Likelihood or a list of them, optional
+        Evidence, independent from item to item. `analyze` then gives pf conditional on it. A
+        method that cannot take it into account refuses the problem.
 
     Attributes
     ----------
@@ -61,6 +69,8 @@ class Problem(Storable):
         Their distributions, or the Conditional of one that depends on other random variables.
     variables, constants : mapping
         Everything that was given, and the numbers among it. A vector is there as its elements.
+    given : tuple
+        The evidence. ``variables``, ``marginals`` and standard normal space are those before it.
 
     Examples
     --------
@@ -80,6 +90,8 @@ class Problem(Storable):
     marginals: tuple[Any, ...]
     dimension: int
     space: Space
+    given: tuple[BaseEvidence, ...] = ()
+    _evidence: "tuple[Problem, ...]" = ()  # for each item, a problem whose g is its quantity
     _compiled: Compiled
     _gradient: UserGradient | None
 
@@ -91,16 +103,25 @@ class Problem(Storable):
         correlation: Any = None,
         copula: Copula | Sequence[Copula] | None = None,
         gradient: Callable[..., Any] | None = None,
+        given: BaseEvidence | Sequence[BaseEvidence] | None = None,
     ) -> None:
         check_limit_state("the limit state", limit_state)
-        checked = _all_variables(limit_state, {} if variables is None else variables)
-        self._define(limit_state, checked, Space(checked, correlation, copula), gradient)
-        unused = unused_doubts(self._compiled.leaves, checked, self.space)
+        seen = checked_evidence(given)
+        sources = [limit_state, *(item.quantity for item in seen)]
+        checked = _all_variables(sources, {} if variables is None else variables)
+        seen = tuple(_with_solver(item, sources) for item in seen)
+        self._define(limit_state, checked, Space(checked, correlation, copula), gradient, seen)
+        unused = unused_doubts(_leaves(self), checked, self.space)
         for doubt in (*self.space.doubts, *unused):
             warn(doubt)
 
     def _define(
-        self, limit_state: Any, variables: dict[str, Any], space: Space, gradient: Any
+        self,
+        limit_state: Any,
+        variables: dict[str, Any],
+        space: Space,
+        gradient: Any,
+        given: tuple[BaseEvidence, ...] = (),
     ) -> "Problem":
         if not space.names:
             raise InputError("a problem needs at least one random variable")
@@ -120,6 +141,8 @@ class Problem(Storable):
             space=space,
             _compiled=Compiled(limit_state, space, variables),
             _gradient=signature and (signature, signature.select(tuple(variables))),
+            given=given,
+            _evidence=tuple(bound_evidence(item, variables, space) for item in given),
         )
         return self
 
@@ -131,7 +154,14 @@ class Problem(Storable):
         g = getattr(self.limit_state, "__name__", None) or reprlib.repr(self.limit_state)
         correlated = "" if self.correlation is None else ", correlated"
         lines = f"Problem({g}{correlated})", Table(rows).text(), *map(repr, self.copulas)
-        return "\n".join(lines)
+        return "\n".join([*lines, *(f"given {item!r}" for item in self.given)])
+
+    @functools.cached_property
+    def prior(self) -> "Problem":
+        """The same problem without its evidence."""
+        gradient = self._gradient and self._gradient[0].function
+        parts = self.limit_state, dict(self.variables), self.space, gradient
+        return object.__new__(Problem)._define(*parts)
 
     @property
     def correlation(self) -> FloatArray | None:
@@ -145,8 +175,8 @@ class Problem(Storable):
 
     @property
     def costly(self) -> bool:
-        """Whether the limit state is, or holds, a Model."""
-        return self._compiled.costly
+        """Whether the limit state or the evidence is, or holds, a Model."""
+        return self._compiled.costly or any(each.costly for each in self._evidence)
 
     @property
     def system(self) -> System | None:
@@ -159,10 +189,10 @@ class Problem(Storable):
         return tuple(map(self.with_limit_state, self.system.components if self.system else ()))
 
     def with_limit_state(self, limit_state: Any, gradient: Any = None) -> "Problem":
-        """Return a problem with the same variables, not all of which the new g need use."""
+        """Return a problem with the same variables and evidence. The new g need not use all."""
         check_limit_state("the limit state", limit_state)
         return object.__new__(Problem)._define(
-            limit_state, dict(self.variables), self.space, gradient
+            limit_state, dict(self.variables), self.space, gradient, self.given
         )
 
     def replace(self, /, **variables: Any) -> "Problem":
@@ -190,7 +220,9 @@ class Problem(Storable):
             copulas = (c._among([kept[name] for name in c.variables]) for c in self.copulas)
             space = Space(changed, pairs or None, [c for c in copulas if c] or None)
         gradient = self._gradient and self._gradient[0].function
-        return object.__new__(Problem)._define(self.limit_state, changed, space, gradient)
+        return object.__new__(Problem)._define(
+            self.limit_state, changed, space, gradient, self.given
+        )
 
     def evaluate(self, /, **values: ArrayLike) -> Any:
         """Return g for a number or array of each random variable; a vector's is (..., size)."""
@@ -203,7 +235,7 @@ class Problem(Storable):
             x = np.stack(np.broadcast_arrays(*columns), axis=-1)
         except ValueError:
             raise InputError("the variables' arrays have shapes that do not match") from None
-        g = self.evaluator().physical(x.reshape(-1, self.dimension))
+        g = Evaluator(self, None, None).physical(x.reshape(-1, self.dimension))
         return g.reshape(x.shape[:-1]) if x.ndim > 1 else float(g[0])
 
     def to_physical(self, u: ArrayLike) -> FloatArray:
@@ -223,6 +255,7 @@ class Problem(Storable):
         >>> round(float(problem.sample(100_000, rng=1)["lorries"].mean()), 1)
         0.4
         """
+        refuse_features(self)
         n = count("n", n, at_least=0, at_most=MAX_SAMPLED_VALUES // self.dimension)
         stream, x = Stream(seed_from(rng)), np.empty((self.dimension, n))
         size = max(_VALUES_IN_A_BLOCK // self.dimension, 1)
@@ -259,6 +292,7 @@ class Problem(Storable):
 
         Evaluators that belong to one analysis are given the same ``shared`` runs.
         """
+        refuse_features(self)
         return Evaluator(self, progress, max_evaluations, shared)
 
     def _given(self, marginals: Mapping[int, Distribution]) -> "Problem":
@@ -266,7 +300,9 @@ class Problem(Storable):
         gradient = self._gradient and self._gradient[0].function
         variables = {**self.variables, **{self.names[k]: d for k, d in marginals.items()}}
         space = self.space.with_marginals(marginals)
-        return object.__new__(Problem)._define(self.limit_state, variables, space, gradient)
+        return object.__new__(Problem)._define(
+            self.limit_state, variables, space, gradient, self.given
+        )
 
     def _swept_tape(self, constants: Sequence[str]) -> Tape | None:
         """Return a tape with these constants as its parameters, if g can be traced that way."""
@@ -290,12 +326,13 @@ class Evaluator(BaseEvaluator):
         self.problem = problem
 
 
-def check_problem(problem: Any) -> Problem:
-    """Return ``problem`` if it is a Problem."""
+def check_problem(problem: Any, honours: Collection[str] = ()) -> Problem:
+    """Return ``problem`` if it is a Problem, with no feature but those that the caller honours."""
     if not isinstance(problem, Problem):
         raise InputError(
             f"expected a Problem, as in fr.Problem(g, variables); got {reprlib.repr(problem)}"
         )
+    refuse_features(problem, honours)
     return problem
 
 
@@ -309,19 +346,75 @@ def used_names(problem: Problem) -> set[str]:
     return names_in_use(problem._compiled.leaves, problem.space)
 
 
-def _all_variables(limit_state: Any, given: Any) -> dict[str, Any]:
+def evidence_names(problem: Problem) -> set[str]:
+    """Return the variables and constants that a problem's evidence depends on."""
+    return {name for each in problem._evidence for name in used_names(each)}
+
+
+def bound_evidence(item: BaseEvidence, variables: Mapping[str, Any], space: Space) -> Problem:
+    """Return a problem whose g is the item's quantity, at the item's time."""
+    timed = dict(variables)
+    if item.year is not None and "t" not in space.columns:
+        timed["t"] = item.year
+    try:
+        problem = object.__new__(Problem)._define(item.quantity, timed, space, None)
+    except InputError as error:
+        undated = "t" not in timed and "t" in _names_in(item.quantity)
+        hint = ". If t is the time, say when this was seen, with year=" if undated else ""
+        raise InputError(f"the evidence {item!r}: {error}{hint}") from None
+    if item.year is not None and "t" in space.columns and "t" in used_names(problem):
+        raise InputError(f"the evidence {item!r} has a year, but t is a random variable")
+    return problem
+
+
+def _leaves(problem: Problem) -> list[Leaf]:
+    return [leaf for each in (problem, *problem._evidence) for leaf in each._compiled.leaves]
+
+
+def _names_in(quantity: Any) -> list[str]:
+    """Return the names that a formula or a function asks for."""
+    if isinstance(quantity, str):
+        return read_formula(quantity).names
+    return (
+        Signature(quantity).names
+        if callable(quantity) and not isinstance(quantity, BatchLimitState)
+        else []
+    )
+
+
+def _with_solver(item: BaseEvidence, sources: list[Any]) -> BaseEvidence:
+    """Let a formula or function name the outputs of a Model that the problem holds."""
+    views = [source for source in _components(sources) if isinstance(source, OutputLimitState)]
+    names = set(_names_in(item.quantity)) if views else set()
+    solvers = {id(v.solver): v.solver for v in views if names.intersection(v.solver.outputs or ())}
+    if len(solvers) > 1:
+        raise InputError(
+            f"the evidence {item!r} names outputs of several Models; say which is meant, as in "
+            "model.limit_state(formula)"
+        )
+    return item._of(OutputLimitState(solvers.popitem()[1], item.quantity)) if solvers else item
+
+
+def _components(sources: list[Any]) -> Iterator[Any]:
+    """Yield the limit states that are not systems, from within those that are."""
+    pending, seen = sources[::-1], set()
+    while pending:
+        source = pending.pop()
+        if not isinstance(source, System):
+            yield source
+        elif source not in seen:
+            seen.add(source)
+            pending += reversed(source.components)
+
+
+def _all_variables(sources: list[Any], given: Any) -> dict[str, Any]:
     if not isinstance(given, Mapping):
         raise InputError(
             f"variables must map names to distributions or numbers; got {reprlib.repr(given)}"
         )
     variables = checked_variables(given)
-    pending, seen = [limit_state], set()
-    while pending:
-        source = pending.pop()
-        if isinstance(source, System) and source not in seen:
-            seen.add(source)
-            pending += reversed(source.components)
-        elif isinstance(source, BatchLimitState):
+    for source in _components(sources):
+        if isinstance(source, BatchLimitState):
             for name, value in checked_variables(source.own_variables()).items():
                 if variables.setdefault(name, value) != value:
                     raise InputError(f"{name!r} is defined twice, in different ways")

@@ -42,6 +42,11 @@ class Signature:
                 "them all as **kwargs"
             )
 
+    @property
+    def names(self) -> list[str]:
+        """Its named parameters."""
+        return self._named
+
     def select(self, available: Sequence[str]) -> tuple[str, ...]:
         """Return the available names that the function takes, refusing if it needs another."""
         vectors, named = vectors_in(available), set(self._named)

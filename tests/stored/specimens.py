@@ -99,6 +99,10 @@ def _reliability(folder):
     stated = {"x": vector, "y": conditional, "n": fr.Bernoulli(p=0.1)}
     yield "form_conditioned", fr.form(joint := fr.Problem("6 - y - n", stated, copula=copula))
     yield "problem_joint", joint
+    yield "observed", (observed := fr.Observed("r - 250"))
+    yield "measured", (measured := fr.Measured("r - t", [280, 290], error_std=20, year=5))
+    yield "likelihood", (likelihood := fr.Likelihood("-s / 1e5", log=True))
+    yield "problem_given", fr.Problem(traced, variables, given=[observed, measured, likelihood])
     yield "problem_formula", fr.Problem("r - s / a", variables)
     yield "problem_untraced", fr.Problem(untraced, variables, gradient=slope)
     yield "problem_model", fr.Problem(model, variables)
@@ -355,11 +359,15 @@ def _rate(curve):
     return fg.annual_rate(curve, fg.HazardCurve([0.05, 1, 3], [1e-2, 1e-4, 1e-6]))
 
 
+def _prior_beta(problem):
+    return round(fr.form(getattr(problem, "prior", problem)).beta, 3)
+
+
 # What to ask of each class and its subclasses. No answer depends on a random stream, which a
 # later release may change.
 USES = {
     "Distribution": lambda d: [d.cdf(2.9), _density(d), d.ppf(0.01), d.from_standard([-4.0, 5.0])],
-    "Problem": lambda p: [p.point(np.full(p.dimension, 0.5)), round(fr.form(p).beta, 3)],
+    "Problem": lambda p: [p.point(np.full(p.dimension, 0.5)), _prior_beta(p)],
     "ProblemFile": lambda f: round(f.run().beta, 3),
     "System": lambda s: _bar(s).evaluate(r=250.0),
     "Model": lambda m: _bar(m).evaluate(r=250.0),

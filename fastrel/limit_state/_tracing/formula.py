@@ -103,6 +103,16 @@ class Formula:
     def __reduce__(self) -> tuple[type, tuple[str]]:
         return Formula, (self.text,)
 
+    @property
+    def is_condition(self) -> bool:
+        """Whether it is true or false, rather than a number."""
+        return _is_condition(self._parse())
+
+    @property
+    def names(self) -> list[str]:
+        """The variables that it mentions."""
+        return self._names
+
     def _error(self, cause: str) -> InputError:
         return InputError(f"{self.label} {cause}")
 

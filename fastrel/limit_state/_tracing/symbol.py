@@ -183,7 +183,7 @@ def _node(op: int) -> Callable[..., Symbol]:
 
 
 def _affine(r: Recording, a: Any, scale: float) -> Symbol:
-    return r.add(Op.AFFINE, r.node(a), 0, 0, scale, -0.0)
+    return r.add(int(Op.AFFINE), r.node(a), 0, 0, scale, -0.0)
 
 
 def _add(r: Recording, a: Any, b: Any) -> Symbol:
@@ -193,7 +193,7 @@ def _add(r: Recording, a: Any, b: Any) -> Symbol:
 
 
 def _subtract(r: Recording, a: Any, b: Any) -> Symbol:
-    return r.combine(Op.SUBTRACT, a, b)
+    return r.combine(int(Op.SUBTRACT), a, b)
 
 
 def _keeping_truth(rule: Callable[..., Symbol], skipped: int = 0) -> Callable[..., Symbol]:
@@ -218,7 +218,7 @@ def _multiply(r: Recording, a: Any, b: Any) -> Symbol:
 
 
 def _divide(r: Recording, a: Any, b: Any) -> Symbol:
-    return r.combine(Op.DIVIDE, a, b)
+    return r.combine(int(Op.DIVIDE), a, b)
 
 
 def _floor_divide(r: Recording, a: Any, b: Any) -> Symbol:

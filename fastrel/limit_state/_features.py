@@ -1,0 +1,31 @@
+"""What a problem may hold that would make an ordinary method's answer wrong.
+
+Every method refuses every feature, unless it tells ``check_problem`` that it honours it. So a new
+method, or a new row here, starts out safe.
+"""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+from fastrel._errors import InputError
+
+
+def _evidence(problem: Any) -> str:
+    if not problem.given:
+        return ""
+    return (
+        "the problem has evidence (given=), which this method cannot take into account; use "
+        "analyze, whose result also has samples of the updated variables, or pass problem.prior "
+        "to leave the evidence out"
+    )
+
+
+# Each returns why a method that does not know the feature refuses the problem, if it has it.
+FEATURES: dict[str, Callable[[Any], str]] = {"evidence": _evidence}
+
+
+def refuse_features(problem: Any, honours: Collection[str] = ()) -> None:
+    """Refuse a problem with a feature that is not among those honoured."""
+    for name, refusal in FEATURES.items():
+        if name not in honours and (reason := refusal(problem)):
+            raise InputError(reason)
