@@ -5,6 +5,7 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[variable] = "1"  # read when NumPy and the peers are first imported
 
+import json  # noqa: E402
 import multiprocessing  # noqa: E402
 import platform  # noqa: E402
 import subprocess  # noqa: E402
@@ -16,7 +17,8 @@ from pathlib import Path  # noqa: E402
 import pytest  # noqa: E402
 from reference.marks import at_a_coarse_step, to_the_last_sample  # noqa: E402
 
-ROWS, LIMITS = [], []
+REPORTS = {}  # each benchmark's rows, by its name
+SAVED = Path(__file__).resolve().parents[1] / "build" / "bench.json"  # for publish.py
 PEERS = (
     "numpy",
     "scipy",
@@ -27,6 +29,7 @@ PEERS = (
     "pystra",
     "pyfragility",
     "pyrotd",
+    "jax",
 )
 
 
@@ -38,6 +41,12 @@ def duration(seconds):
 
 class Table:
     """What a benchmark reports to. A missed target is printed, never asserted."""
+
+    def __init__(self):
+        self.rows = []
+
+    def _add(self, kind, *cells, target="", missed=False):
+        self.rows.append({"kind": kind, "cells": cells, "target": target, "missed": bool(missed)})
 
     def times(self, *calls, rounds=5):
         """Return each call's shortest time over interleaved rounds: noise only ever adds time."""
@@ -56,7 +65,8 @@ class Table:
         goal = "" if target is None else f"{'<= ' if at_most else ''}{target:,g}x"
         missed = target is not None and (value > target if at_most else value < target)
         shown += " the cost" if at_most else ""
-        ROWS.append((job, peer, duration(ours), duration(theirs), shown, goal, missed))
+        cells = job, peer, duration(ours), duration(theirs), shown
+        self._add("cost" if at_most else "peer", *cells, target=goal, missed=missed)
 
     def threads(self, job, run, *, target=1.8):
         """Time ``run(threads)``, and the most that two cores give this job when nothing is shared.
@@ -85,13 +95,15 @@ class Table:
         two, one, both = map(min, zip(*rounds, strict=True))
         peer = f"one thread (two processes: {one / both:.2f}x)"
         self.ratio(f"{job}, two threads", peer, two, one, target=target)
+        self.rows[-1]["kind"] = "threads"
 
     def limit(self, kernel, seconds, operations, traffic, working_set, peak, bandwidth):
         """Report a unit of work's time beside the least that its operations and bytes allow."""
         least, bound = max((operations / peak, "arithmetic"), (traffic / bandwidth, "bandwidth"))
         counts = (f"{x:,.{0 if x >= 10 else 1}f}" for x in (operations, traffic))
         rates = f"{peak / 1e9:.0f}", f"{bandwidth / 1e9:.0f} at {working_set / 1024:,.0f} KiB"
-        LIMITS.append((kernel, *counts, *rates, duration(seconds), bound, f"{least / seconds:.0%}"))
+        share = f"{least / seconds:.0%}"
+        self._add("limit", kernel, *counts, *rates, duration(seconds), bound, share)
 
     def memory(self, job, code, *, target_mb):
         """Report the peak resident memory of a new Python process that runs ``code`` (Linux)."""
@@ -99,12 +111,15 @@ class Table:
         command = [sys.executable, "-c", f"{code}\n{report}"]
         output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
         peak = int(output.split()[-1]) * 1024 / 1e6
-        ROWS.append((job, "", f"{peak:.0f} MB", "", "", f"< {target_mb} MB", peak >= target_mb))
+        cells = job, "", f"{peak:.0f} MB", "", ""
+        self._add("memory", *cells, target=f"< {target_mb} MB", missed=peak >= target_mb)
 
 
 @pytest.fixture
-def table():
-    return Table()
+def table(request):
+    table = Table()
+    yield table
+    REPORTS[request.node.nodeid] = table.rows
 
 
 @pytest.fixture(scope="session")
@@ -131,19 +146,40 @@ def pytest_collection_modifyitems(items):
             item.add_marker(to_the_last_sample)
 
 
-def pytest_terminal_summary(terminalreporter):
+def machine():
     from fastrel._kernels import LEVEL
 
     installed = {d.name.lower(): d.version for d in metadata.distributions()}
     versions = ", ".join(f"{name} {installed[name]}" for name in PEERS if name in installed)
+    python = platform.python_version()
+    return f"{processor()}, {os.cpu_count()} cores, {LEVEL}; Python {python}, {versions}"
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_benchmark_update_machine_info(machine_info):
+    """A saved run means little without the CPU level that its kernels took."""
+    import fastrel
+    from fastrel._kernels import LEVEL
+
+    machine_info["fastrel"] = {"version": fastrel.__version__, "level": LEVEL}
+
+
+def pytest_terminal_summary(terminalreporter):
+    rows = [row for report in REPORTS.values() for row in report]
+    if not rows:
+        return
     write = terminalreporter.write_line
-    write(f"\n{processor()}, {os.cpu_count()} cores, {LEVEL}; Python {platform.python_version()}")
-    write(f"{versions}\n")
+    write(f"\n{machine()}\n")
     write("| Job | Beside | fastrel | Other | Ratio | Target |\n|---|---|---|---|---|---|")
-    for *cells, missed in ROWS:
-        write(f"| {' | '.join(cells)}{' (missed)' if missed else ''} |")
-    if LIMITS:
+    for row in rows:
+        if row["kind"] != "limit":
+            write(f"| {' | '.join(row['cells'])} | {row['target']}{' (missed)' * row['missed']} |")
+    if limits := [row["cells"] for row in rows if row["kind"] == "limit"]:
         counts = "Operations | Bytes | Peak (GFLOP/s) | Reading (GB/s)"
         write(f"\n| Kernel and unit | {counts} | Time | Limit | Share |\n{'|---' * 8}|")
-    for cells in LIMITS:
-        write(f"| {' | '.join(cells)} |")
+        for cells in limits:
+            write(f"| {' | '.join(cells)} |")
+    # A run of some benchmarks replaces only their rows.
+    earlier = json.loads(SAVED.read_text(encoding="utf-8")) if SAVED.exists() else {}
+    SAVED.parent.mkdir(exist_ok=True)
+    SAVED.write_text(json.dumps(earlier | REPORTS, indent=1), encoding="utf-8")
