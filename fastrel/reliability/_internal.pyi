@@ -5,11 +5,12 @@ from ._first_order.form import run_form
 from ._first_order.parametric import parametric_searches
 from ._first_order.sorm import run_sorm
 from ._sampling.direct_draws import direct_draws
-from ._sampling.subset_levels import Subsets, summarise_runs
+from ._sampling.subset_levels import SubsetRun, Subsets, summarise_runs
 from ._systems.series import series_of_planes
 
 __all__ = [
     "NoSurface",
+    "SubsetRun",
     "Subsets",
     "check_constant",
     "direct_draws",

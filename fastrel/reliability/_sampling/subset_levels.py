@@ -6,7 +6,7 @@ How chains are advanced is the business of an ``Engine`` (see ``chains``).
 import functools
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -63,6 +63,11 @@ class _Inside(NamedTuple):
     chain_cov_squared: float  # Au & Beck's sum over the levels so far
 
 
+# Is shown the states behind an estimate before they are overwritten. It takes the margin's index,
+# the level's points in lanes, the numbers of those within the margin, and their first ancestors.
+Watcher = Callable[[int, FloatArray, NDArray[np.intp], NDArray[np.intp]], None]
+
+
 @dataclass
 class SubsetRun:
     """One pass through the levels.
@@ -111,13 +116,33 @@ class Subsets:
         return _Inside(samples, samples, LevelEstimate(1.0), 0.0)
 
     def run(
-        self, stream: Stream, max_samples: int, threads: int = 1, progress: bool | None = False
+        self,
+        stream: Stream,
+        max_samples: int,
+        threads: int = 1,
+        progress: bool | None = False,
+        watch: Watcher | None = None,
     ) -> SubsetRun:
         """Pass through the levels once, within ``max_samples`` evaluations (at least ``n``)."""
         walker = Walker(self.engine, stream, threads)
         run = SubsetRun([LevelEstimate()] * len(self.margins))
         wanted, goal = int(self.n * self.level_probability), min(self.margins)
         population, reached, acceptance = walker.draw(self.n), self._everything, 1.0
+
+        def record(k: int, within: _Inside) -> None:
+            run.estimates[k] = within.estimate
+            if watch is not None and len(within.states):
+                points = population.u.reshape(-1, *population.u.shape[2:])
+                watch(k, points, within.states, within.ancestors)
+
+        def unfinished(ending: str) -> SubsetRun:
+            """End short of a full set of failures: use the few there are, and bound the rest."""
+            for k, margin in enumerate(self.margins):
+                if not run.estimates[k].probability:
+                    record(k, self._inside(population, margin, reached))
+            run.ending, run.bound = ending, _bound(reached.estimate, population.size)
+            return run
+
         with Progress("subset simulation", None, progress, unit="level") as bar:
             while True:
                 bar.advance()
@@ -126,11 +151,11 @@ class Subsets:
                 inside = self._inside(population, threshold, reached)
                 for k, margin in enumerate(self.margins):
                     if margin == threshold:
-                        run.estimates[k] = inside.estimate
+                        record(k, inside)
                     elif margin > threshold and not run.estimates[k].probability:
-                        run.estimates[k] = self._inside(population, margin, reached).estimate
+                        record(k, self._inside(population, margin, reached))
                 if not len(inside.states):
-                    return self._unfinished(run, "plateau", population, reached)
+                    return unfinished("plateau")
                 probability, cov = inside.estimate[0], math.sqrt(inside.estimate.cov_squared)
                 level = Level(threshold, probability, cov, acceptance, run.n_evaluations)
                 if threshold == goal:
@@ -143,9 +168,9 @@ class Subsets:
                 inside = _seeds(inside, wanted, stream, len(run.levels))
                 steps = max(2, round(self.n / len(inside.states)))
                 if run.n_evaluations + len(inside.states) * (steps - 1) > max_samples:
-                    return self._unfinished(run, "budget", population, reached)
+                    return unfinished("budget")
                 if probability < SMALLEST_PF:
-                    return self._unfinished(run, "floor", population, reached)
+                    return unfinished("floor")
                 run.levels.append(level)
                 population, reached = population.restarted(inside.states, steps), inside
                 acceptance = walker.advance(population, threshold, steps - 1)
@@ -172,19 +197,6 @@ class Subsets:
         estimate = LevelEstimate(probability, max(by_chain, by_family), 1 / kinship)
         return _Inside(states, ancestors, estimate, by_chain)
 
-    def _unfinished(
-        self, run: SubsetRun, ending: str, population: Population, reached: _Inside
-    ) -> SubsetRun:
-        """End short of a full set of failures: use the few there are, and bound the rest."""
-        for k, margin in enumerate(self.margins):
-            if not run.estimates[k].probability:
-                run.estimates[k] = self._inside(population, margin, reached).estimate
-        probability, cov_squared, _ = reached.estimate
-        high = lognormal_interval(probability, math.sqrt(cov_squared))[1]
-        # States of one chain are not independent, so only chains count as trials.
-        run.ending, run.bound = ending, high * binomial_interval(0, population.size)[1]
-        return run
-
     def simulate(
         self,
         stream: Stream,
@@ -193,10 +205,14 @@ class Subsets:
         target_cov: float | None = None,
         threads: int | None = None,
         progress: bool | None = None,
+        first: SubsetRun | None = None,
     ) -> list[SubsetRun]:
-        """Run once, or repeat independently until every margin has ``target_cov``."""
+        """Run once, or repeat independently until every margin has ``target_cov``.
+
+        ``first`` is the run on ``stream.child(0)``, if that has been made.
+        """
         threads, start = thread_count(threads), time.perf_counter()
-        runs = [self.run(stream.child(0), max_samples, threads, progress)]
+        runs = [first or self.run(stream.child(0), max_samples, threads, progress)]
         if target_cov is None or runs[0].ending in ("floor", "budget"):
             return runs
         pools = [Pool() for _ in self.margins]
@@ -232,6 +248,13 @@ class Subsets:
                 expected_seconds=(time.perf_counter() - start) * repeats,
             )
         return runs
+
+
+def _bound(reached: LevelEstimate, chains: int) -> float:
+    """Return a 95% upper bound on the probability of what no chain of a level has found."""
+    high = lognormal_interval(reached.probability, math.sqrt(reached.cov_squared))[1]
+    # States of one chain are not independent, so only chains count as trials.
+    return high * binomial_interval(0, chains)[1]
 
 
 def _next_threshold(population: Population, wanted: int) -> float:
