@@ -65,18 +65,27 @@ def test_calibration(table):
 
     for factors in ours(), fitted(beta), fitted(pystra_beta):
         np.testing.assert_allclose(factors, right, rtol=5e-3)
+
+    def ours_anew():
+        return fr.calibrate(situations("calibrate_two_factors")[0], **options)
+
     a, b, c = table.times(ours, lambda: fitted(beta), lambda: fitted(pystra_beta), rounds=3)
     job = "Calibration, two factors over nine situations"
     table.ratio(job, "SciPy over OpenTURNS' optimiser alone", a, b, target=10)
     table.ratio(job, "SciPy over Pystra", a, c, target=100)
+    a, b = table.times(ours_anew, lambda: fitted(openturns_beta()), rounds=10)
+    table.ratio(f"{job}, set-up included", "SciPy over OpenTURNS' optimiser alone", a, b)
 
 
 def test_youn_choi(table):
     cost, problems, options = design_problem("youn_choi")
     case = CASES["youn_choi"]
-    functions = [
-        ot.SymbolicFunction(["x1", "x2"], [g.replace("**", "^")]) for g in case["problem"]["g"]
-    ]
+
+    def parsed():
+        formulas = (g.replace("**", "^") for g in case["problem"]["g"])
+        return [ot.SymbolicFunction(["x1", "x2"], [g]) for g in formulas]
+
+    functions = parsed()
 
     def beta(g, means):
         output = ot.CompositeRandomVector(g, ot.RandomVector(ot.Normal(means, [0.3, 0.3])))
@@ -87,12 +96,12 @@ def test_youn_choi(table):
         analysis.run()
         return analysis.getResult().getHasoferReliabilityIndex()
 
-    def theirs():
+    def theirs(functions=functions):
         margins = {"type": "ineq", "fun": lambda d: [beta(g, d.tolist()) - 3 for g in functions]}
         settings = {"bounds": [(2, 10)] * 2, "constraints": margins, "options": {"eps": 1e-4}}
         return minimize(sum, [4.0, 4.0], jac=np.ones_like, method="SLSQP", **settings).x
 
-    def ours(check=False):
+    def ours(check=False, problems=problems):
         found = fr.optimize(cost, problems, **options, check=check, rng=1, threads=1)
         return list(found.design.values())
 
@@ -100,6 +109,9 @@ def test_youn_choi(table):
         np.testing.assert_allclose(
             design, list(case["value"]["by_form"]["design"].values()), atol=1e-3
         )
-    a, checked, b = table.times(ours, lambda: ours(True), theirs)
-    table.ratio("Youn & Choi's optimum", "SciPy over OpenTURNS' FORM", a, b, target=20)
-    table.ratio("Youn & Choi's optimum, checked by sampling", "the same, unchecked", checked, b)
+    job, peer = "Youn & Choi's optimum", "SciPy over OpenTURNS' FORM"
+    table.ratio(job, peer, *table.times(ours, theirs, rounds=30), target=20)
+    anew = lambda: ours(problems=design_problem("youn_choi")[1]), lambda: theirs(parsed())
+    table.ratio(f"{job}, set-up included", peer, *table.times(*anew, rounds=10))
+    checked = table.times(lambda: ours(True), theirs)
+    table.ratio(f"{job}, checked by sampling", "the same, unchecked", *checked)

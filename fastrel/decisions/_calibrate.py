@@ -1,7 +1,7 @@
 """Partial factors that bring a set of design situations nearest to a target index."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,21 +13,16 @@ from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import RngLike
 from fastrel._results import Result, announce
 from fastrel._tables import Table
+from fastrel.decisions._arguments import MAX_BETA, check_free, for_each, interval, named_problems
 from fastrel.decisions._correction import SamplingCorrection
-from fastrel.decisions._indices import (
-    MAX_BETA,
-    Indices,
-    check_free,
-    for_each,
-    interval,
-    named_problems,
-)
+from fastrel.decisions._indices import OUT_OF_REACH, Indices
 from fastrel.limit_state import Problem
 from fastrel.limit_state._internal import describe, listed
 
 _MOST_STEPS = 200
-_FLAT = 30.0  # times the root of the tolerance: a weaker direction is lost in FORM's own error
+_FLAT = 30.0  # times the tolerance: a weaker direction is lost in FORM's own error
 _INVOLVED = 0.02  # a smaller share of an undetermined direction is rounding
+_PULL = 0.3  # times the root of the tolerance, to which least squares settles its misses
 _FAR_OFF = 1.0  # in beta, which is a factor of about a hundred in pf
 
 
@@ -52,6 +47,10 @@ class CalibrationResult(Result):
         For each problem. The weights add up to 1.
     situations : mapping
         For each other constant that differs between the problems, such as a load ratio, its values.
+    groups : tuple of int
+        Problems with the same limit state and distributions, as one material's have, share one.
+    active : tuple of str
+        The bounds that keep a factor from a better value.
     determined : bool
         False if other factors would give the same betas.
     method : str
@@ -75,6 +74,8 @@ class CalibrationResult(Result):
     converged: bool
     seed: int | None
     unchecked: tuple[str, ...] = ()
+    active: tuple[str, ...] = ()
+    groups: tuple[int, ...] = ()
 
     def _title(self) -> str:
         return f"Calibrated factors ({'FORM' if self.method == 'form' else 'sampling'})"
@@ -83,6 +84,7 @@ class CalibrationResult(Result):
         return [
             ("rms miss in beta", math.sqrt(self.objective)),
             ("before", math.sqrt(self.start_objective)),
+            *([("held by", ", ".join(self.active))] if self.active else []),
             ("evaluations", self.n_evaluations),
         ]
 
@@ -153,17 +155,16 @@ def calibrate(
     1.1
     """
     named = named_problems(problems)
+    by_sampling = choice("method", method, ("form", "sampling")) == "sampling"
+    if not by_sampling and (target_cov is not None or max_evaluations is not None):
+        raise InputError('target_cov and max_evaluations are for method="sampling"')
     targets = for_each("target_beta", target_beta, named, above=-MAX_BETA, below=MAX_BETA)
     shares = for_each("weights", 1.0 if weights is None else weights, named, at_least=0)
     if not shares.any():
         raise InputError("the weights are all zero")
     shares /= shares.sum()
     free, held = _factors(factors, fixed, named)
-    named = {
-        label: problem.replace(**own) if own else problem
-        for label, problem in named.items()
-        for own in [{name: held[name] for name in held if name in problem.constants}]
-    }
+    named = {label: _holding(problem, held) for label, problem in named.items()}
     start = np.array(list(free.values()))
     sizes = np.where(start == 0, 1.0, np.abs(start))
     indices = Indices(named, list(free), sizes, _bounds(bounds, free, held))
@@ -172,15 +173,15 @@ def calibrate(
 
     before, counted = correction.by_problem(start), np.flatnonzero(shares).tolist()
     values = fit.solve(np.clip(start, *indices.bounds))
-    if choice("method", method, ("form", "sampling")) == "form":
-        if target_cov is not None or max_evaluations is not None:
-            raise InputError('target_cov and max_evaluations are for method="sampling"')
-        doubts = indices.doubts(values, counted)
-    else:
+    if by_sampling:
         before = _sampled(correction, start, before, target_cov or indices.precision.target_cov)
         values, doubts = correction.settle(values, fit.solve, lambda betas: shares > 0)
         doubts += correction.doubts(counted)
-    betas, undetermined = correction.by_problem(values), fit.undetermined(values)
+    else:
+        doubts = indices.doubts(values, counted)
+    betas, stopped = correction.by_problem(values), fit.stopped(values)
+    undetermined = fit.undetermined(values, stopped)
+    doubts += _vanished([name for name in stopped if name not in (bounds or ())])
     return announce(
         CalibrationResult(
             factors=indices.named(values) | held,
@@ -197,7 +198,10 @@ def calibrate(
             determined=not undetermined,
             method=method,
             n_evaluations=indices.n_evaluations + correction.n_evaluations,
-            converged=all(doubt.code != "correction_unsettled" for doubt in doubts),
+            converged=all(doubt.code != "correction_unsettled" for doubt in doubts)
+            and bool(np.abs(betas[counted]).max() < OUT_OF_REACH),
+            active=tuple(f"{side} bound of {name}" for name, side in stopped.items()),
+            groups=_groups(named),
             seed=correction.seed if correction.samples else None,
             unchecked=() if correction.samples else indices.unchecked(values),
             warnings=(*undetermined, *_shortfall(named, targets - betas, counted), *doubts),
@@ -226,12 +230,22 @@ def _factors(
     return values, held
 
 
+def _holding(problem: Problem, held: Mapping[str, float]) -> Problem:
+    changed = {name: x for name, x in held.items() if problem.constants.get(name, x) != x}
+    return problem.replace(**changed) if changed else problem
+
+
 def _bounds(given: Any, free: Mapping[str, float], held: Mapping[str, float]) -> FloatArray:
     if not isinstance(given := {} if given is None else given, Mapping):
         raise InputError("bounds must map factors to (low, high)")
     ends = {n: (0 if x > 0 else -np.inf, 0 if x < 0 else np.inf) for n, x in free.items()}
     for name, pair in given.items():
-        ends[choice("factor in bounds", name, [*free, *held])] = interval(name, pair)
+        choice("factor in bounds", name, [*free, *held])
+        low, high = ends[name] = interval(name, pair)
+        if name in held and not low <= held[name] <= high:
+            raise InputError(
+                f"{name!r} is fixed at {held[name]:g}, outside its bounds of {low:g} and {high:g}"
+            )
     return np.array([ends[name] for name in free], dtype=float).T
 
 
@@ -282,12 +296,30 @@ class _LeastSquares:
             )
         return np.asarray(found.x)
 
-    def undetermined(self, values: FloatArray) -> list[Doubt]:
+    def stopped(self, values: FloatArray) -> dict[str, str]:
+        """Return the factors that would pass a bound if they could, and which bound.
+
+        One that only rests there, as any factor of a product may, is not among them.
+        """
+        indices = self._indices
+        low, high = values <= indices.bounds[0], values >= indices.bounds[1]
+        if not (low | high).any():
+            return {}
+        jacobian = self._jacobian(values)
+        # The change in the misses that moving each factor alone would bring, with its sign.
+        pull = (
+            -self._misses(values) @ jacobian / np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
+        )
+        least = _PULL * math.sqrt(indices.precision.tolerance)
+        held = (low & (pull < -least)) | (high & (pull > least))
+        return {indices.names[k]: "lower" if low[k] else "upper" for k in np.flatnonzero(held)}
+
+    def undetermined(self, values: FloatArray, stopped: Collection[str]) -> list[Doubt]:
         """Name the factors that can move together and change no beta, to first order."""
-        names, low, high = self._indices.names, *self._indices.bounds
+        names = self._indices.names
         governing = self._indices.governing(self._indices.betas(values))
         slopes = self._roots[:, None] * self._indices.slopes(values)[governing]
-        inside = np.flatnonzero((values > low) & (values < high))
+        inside = np.array([k for k, name in enumerate(names) if name not in stopped])
         if not len(inside):
             return []
         # By the logarithms, so that a direction is a product of powers.
@@ -299,13 +331,20 @@ class _LeastSquares:
             return []
         involved = [names[k] for k in inside[np.linalg.norm(flat, axis=0) > _INVOLVED]]
         if len(involved) == len(flat):
-            fact = f"{listed(involved)} changed no beta, and so is not determined"
-            return [Doubt("undetermined_factors", fact, "check the design equation")]
+            fact = f"{listed(involved)} changed no beta, and so cannot be determined"
+            return [Doubt("undetermined_factors", fact, "check the design equation and the start")]
         fact = (
             f"only a product or combination of {listed(involved)} is determined: other values "
             "give the same betas"
         )
         return [Doubt("undetermined_factors", fact, f"hold {len(flat)} of them with fixed=")]
+
+
+def _vanished(names: list[str]) -> list[Doubt]:
+    if not names:
+        return []
+    fact = f"{listed(names)} fell to zero, and the fit would be better still with the other sign"
+    return [Doubt("factor_vanished", fact, "check the target and the design equation")]
 
 
 def _shortfall(
@@ -328,3 +367,12 @@ def _situations(problems: Mapping[str, Problem], free: Mapping[str, float]) -> d
     }
     counts = {name: len(set(column.tolist())) for name, column in columns.items()}
     return {n: columns[n] for n in sorted(columns, key=lambda n: -counts[n]) if counts[n] > 1}
+
+
+def _groups(problems: Mapping[str, Problem]) -> tuple[int, ...]:
+    numbers: dict[Any, int] = {}
+    kinds = (
+        (g if isinstance(g := p.limit_state, str) else id(g), *map(p.variables.get, p.names))
+        for p in problems.values()
+    )
+    return tuple(numbers.setdefault(kind, len(numbers)) for kind in kinds)

@@ -32,23 +32,31 @@ class SamplingCorrection:
     def __init__(
         self, indices: Indices, target_cov: Any, max_evaluations: Any, rng: RngLike, threads: Any
     ) -> None:
-        self._indices, self._rng, self._threads = indices, rng, threads
-        self.target_cov = target_cov and number("target_cov", target_cov, above=0, below=1)
-        self._budget = max_evaluations and count("max_evaluations", max_evaluations)
+        self._indices = indices
+        self._threads = None if threads is None else count("threads", threads)
+        self.target_cov = (
+            None if target_cov is None else number("target_cov", target_cov, above=0, below=1)
+        )
+        self._budget = (
+            None if max_evaluations is None else count("max_evaluations", max_evaluations)
+        )
         n = len(indices.problems)
         self._offsets, self._slopes = np.zeros(n), np.zeros((n, len(indices.names)))
-        self._centre = np.zeros(len(indices.names))
+        self._centre: FloatArray | None = None  # until there is a correction
         self.samples: dict[int, AnalysisResult] = {}
         self.seed: int | None = None if rng is None else seed_from(rng)
         self.n_evaluations = 0
 
     def betas(self, values: FloatArray, *, strict: bool = True) -> FloatArray:
         """Return each mode's corrected beta."""
-        added = self._offsets + self._slopes @ (values - self._centre)
-        return self._indices.betas(values, strict=strict) + added[self._indices.owners]
+        betas = self._indices.betas(values, strict=strict)
+        if self._centre is not None:
+            betas += (self._offsets + self._slopes @ (values - self._centre))[self._indices.owners]
+        return betas
 
     def slopes(self, values: FloatArray) -> FloatArray:
-        return self._indices.slopes(values) + self._slopes[self._indices.owners]
+        slopes = self._indices.slopes(values)
+        return slopes if self._centre is None else slopes + self._slopes[self._indices.owners]
 
     def by_problem(self, values: FloatArray) -> FloatArray:
         betas = self.betas(values)
@@ -109,7 +117,7 @@ class SamplingCorrection:
 
     def _curvature_slopes(self, index: int, values: FloatArray) -> FloatArray:
         indices, slopes = self._indices, np.zeros(len(values))
-        own = np.flatnonzero(indices.owners == index)
+        own = indices.members[index]
         mode = indices.modes[own[0]]
         if len(own) > 1 or mode.problem.costly:
             return slopes

@@ -5,17 +5,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from fastrel._checks import choice, number
-from fastrel._errors import InputError
-from fastrel._estimation.doubts import doubts_in, merged
+from fastrel._errors import ConvergenceError, InputError
+from fastrel._estimation.doubts import Doubt, doubts_in, merged
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel.limit_state import Problem
 from fastrel.limit_state._internal import check_problem
 from fastrel.probability import Distribution
 from fastrel.reliability import DesignResult
-from fastrel.reliability._internal import run_design
+from fastrel.reliability._internal import NoSurface, run_design, run_form
 
 _ALONE = "all"  # the name of the one case when no load has a companion
+_SHORT = 0.01  # of beta; a noisy g is designed to about this
 
 
 class DesignValuesResult(Result):
@@ -29,7 +30,8 @@ class DesignValuesResult(Result):
     governing : str
         The leading load of the case that needs it.
     characteristic : mapping
-        The value that each variable's factors are on.
+        The value that each variable's factors are on. If its distribution depends on the constant,
+        each case has its own, and this is the governing one's.
     basis : mapping
         What that is: "mean", "given", or a fractile such as "5% fractile".
     values, design_points, design_over_characteristic : mapping
@@ -75,10 +77,19 @@ class DesignValuesResult(Result):
         for case, ratios in self.design_over_characteristic.items():
             columns[f"x*/x_k, {case} leading" if self.combination_factors else "x*/x_k"] = ratios
         columns["factor on x_k"] = self.partial_factors
+        columns["which it"] = {name: self._use(name) for name in self.partial_factors}
         if self.combination_factors:
             columns["combination factor"] = self.combination_factors
         rows = [[name, *(c.get(name) for c in columns.values())] for name in self.characteristic]
         return [Table(rows, ["variable", *columns])]
+
+    def _use(self, name: str) -> str | None:
+        """Say whether the design value is x_k times the factor, or over it."""
+        factor = self.partial_factors[name]
+        if math.isnan(factor):
+            return None
+        ratios = (ratios[name] for ratios in self.design_over_characteristic.values())
+        return "multiplies" if any(math.isclose(factor, r) for r in ratios) else "divides"
 
     def _remarks(self) -> list[tuple[str, str]]:
         return [*(("unchecked", text) for text in self.unchecked), *super()._remarks()]
@@ -92,6 +103,7 @@ def design_values(
     fractiles: Mapping[str, float] | None = None,
     characteristic: Mapping[str, float] | None = None,
     companions: Mapping[str, Any] | None = None,
+    bounds: tuple[float, float] | None = None,
 ) -> DesignValuesResult:
     """Find partial and combination factors from the design point at a target index.
 
@@ -109,7 +121,10 @@ def design_values(
         A variable's characteristic value, as a fractile of it or as a number. The default is the
         one that its distribution was given by, or else its mean.
     companions : mapping, optional
-        For two or more loads, the distribution of each while another is at its maximum.
+        For two or more loads, the distribution of each while another is at its maximum, or its
+        value then: 0 for a load that is absent.
+    bounds : (float, float), optional
+        Where to look for the constant, as in `design`.
 
     References
     ----------
@@ -124,51 +139,55 @@ def design_values(
     >>> found.basis["r"], round(found.characteristic["q"], 3)
     ('5% fractile', 1.518)
     """
-    reference = _characteristic(check_problem(problem), fractiles, characteristic)
-    x_k = {name: value for name, (value, _) in reference.items()}
+    _characteristic(check_problem(problem), fractiles, characteristic)  # to refuse them at once
     others = _by_variable("companions", companions, problem)
     if len(others) == 1:
         raise InputError("companions needs two or more loads, each of which leads in turn")
-    cases = {
-        leading: run_design(
-            problem.replace(**{n: d for n, d in others.items() if n != leading}),
-            constant,
-            target_beta,
-        )
+    problems = {
+        leading: problem.replace(**{n: d for n, d in others.items() if n != leading})
         for leading in others or [_ALONE]
     }
-    points = {case: result.form.design_point for case, result in cases.items()}
-    factors = {case: result.form.partial_factors_on(x_k) for case, result in cases.items()}
-    governing = _governing(problem, cases, constant)
+    cases = {c: _designed(c, own, constant, target_beta, bounds) for c, own in problems.items()}
+    points, references, x_k, factors = {}, {}, {}, {}
+    for case, result in cases.items():
+        known = {**problems[case].constants, **result.form.design_point}
+        points[case] = {name: known[name] for name in problem.names}
+        designed = problem.replace(**{constant: result.value})  # a distribution may depend on it
+        references[case] = _characteristic(designed, fractiles, characteristic)
+        x_k[case] = {name: value for name, (value, _) in references[case].items()}
+        random = {name: x_k[case][name] for name in problems[case].names}
+        factors[case] = result.form.partial_factors_on(random)
+    governing, conflict, n_evaluations = _governing(problems, cases)
+    doubts = [
+        doubt.about(f"{case} leading") if others else doubt
+        for case, result in cases.items()
+        for doubt in doubts_in(result.warnings)
+    ]
     return announce(
         DesignValuesResult(
             constant=constant,
             value=cases[governing].value,
             governing=governing,
             target_beta=cases[governing].target_beta,
-            characteristic=x_k,
-            basis={name: basis for name, (_, basis) in reference.items()},
+            characteristic=x_k[governing],
+            basis={name: basis for name, (_, basis) in references[governing].items()},
             values={case: result.value for case, result in cases.items()},
             design_points=points,
             design_over_characteristic={
-                case: {name: _ratio(point[name], x_k[name]) for name in x_k}
+                case: {name: _ratio(point[name], x_k[case][name]) for name in point}
                 for case, point in points.items()
             },
             partial_factors={
                 name: factors[name][name] if name in others else _largest(factors, name)
-                for name in x_k
+                for name in problem.names
             },
             combination_factors={
                 load: max(_ratio(points[c][load], points[load][load]) for c in cases if c != load)
                 for load in others
             },
-            n_evaluations=sum(result.n_evaluations for result in cases.values()),
+            n_evaluations=n_evaluations + sum(result.n_evaluations for result in cases.values()),
             unchecked=merged(*(result.unchecked for result in cases.values())),
-            warnings=tuple(
-                doubt.about(f"{case} leading") if others else doubt
-                for case, result in cases.items()
-                for doubt in doubts_in(result.warnings)
-            ),
+            warnings=(*conflict, *doubts),
             _cases=cases,
         )
     )
@@ -199,12 +218,44 @@ def _characteristic(problem: Problem, fractiles: Any, given: Any) -> dict[str, t
     return found
 
 
-def _governing(problem: Problem, cases: Mapping[str, DesignResult], constant: str) -> str:
-    """Return the case whose value of the constant is the safest, be that the largest or not."""
-    point = next(iter(cases.values())).form.design_point
-    if len(cases) == 1:
-        return next(iter(cases))
-    return max(cases, key=lambda c: problem.replace(**{constant: cases[c].value}).evaluate(**point))
+def _designed(
+    case: str, problem: Problem, constant: str, target: float, bounds: Any
+) -> DesignResult:
+    try:
+        return run_design(problem, constant, target, bounds)
+    except ConvergenceError as error:
+        if case != _ALONE:
+            error.args = (f"{case} leading: {error}", *error.args[1:])
+        raise
+
+
+def _governing(
+    problems: Mapping[str, Problem], cases: Mapping[str, DesignResult]
+) -> tuple[str, list[Doubt], int]:
+    """Return the case whose value of the constant serves the others too, be that the largest or
+    the smallest, a doubt if neither does, and the evaluations that it took to find out.
+    """
+    ranked, least, spent = sorted(cases, key=lambda case: cases[case].value), {}, 0
+    for case in ranked[-1], ranked[0]:
+        found, betas = cases[case], {case: cases[case].beta}
+        for other in (other for other in cases if other != case):
+            evaluator = problems[other].replace(**{found.constant: found.value}).evaluator()
+            try:
+                betas[other] = run_form(evaluator).beta
+            except NoSurface as error:
+                betas[other] = error.sign * math.inf
+            spent += evaluator.n_evaluations
+        least[case] = min((beta, other) for other, beta in betas.items())
+        if least[case][1] == case:
+            return case, [], spent
+    beta, weakest = least[case := max(least, key=least.__getitem__)]
+    if beta > found.target_beta - _SHORT:
+        return case, [], spent
+    fact = (
+        f"no one value of {found.constant!r} suits every case: at {cases[case].value:.4g}, beta is "
+        f"only {beta:.3g} with {weakest} leading"
+    )
+    return case, [Doubt("cases_conflict", fact)], spent
 
 
 def _ratio(top: float, bottom: float) -> float:

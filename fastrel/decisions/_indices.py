@@ -1,13 +1,13 @@
 """FORM's index of several problems as a function of their constants, with its slopes."""
 
+import itertools
 import math
-import reprlib
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fastrel._checks import FloatArray, array, suggest
+from fastrel._checks import FloatArray
 from fastrel._errors import ConvergenceError, EvaluationError, InputError
 from fastrel._estimation.doubts import Doubt, doubts_in
 from fastrel.limit_state import Problem
@@ -15,15 +15,13 @@ from fastrel.limit_state._internal import (
     Cost,
     Evaluator,
     SharedRuns,
-    check_problem,
     describe,
+    parametric_tape,
     used_names,
 )
 from fastrel.reliability import FormResult
-from fastrel.reliability._internal import NoSurface, check_constant, run_form
+from fastrel.reliability._internal import NoSurface, parametric_searches, run_form
 
-MAX_PROBLEMS = 10_000
-MAX_BETA = 37.0  # beyond it pf is not a double
 OUT_OF_REACH = 40.0  # stands for beta where no surface is within FORM's range
 
 
@@ -42,82 +40,20 @@ _NOISY = Precision(2e-2, 3e-3, 0.05)  # long enough to stride over four printed 
 _WHOLE_STEP = 1e-3  # between two whole analyses, whose searches each stop within a tolerance
 
 
-def named_problems(problems: Any) -> dict[str, Problem]:
-    """Return one problem, a list or a mapping of them, by name."""
-    if isinstance(problems, Problem):
-        problems = [problems]
-    if isinstance(problems, Mapping):
-        named = {str(name): problem for name, problem in problems.items()}
-    elif isinstance(problems, Sequence | Iterator) and not isinstance(problems, str):
-        named = {f"problem {i}": problem for i, problem in enumerate(problems, 1)}
-    else:
-        raise InputError(
-            f"problems must be a Problem, a list or a mapping of them; got {reprlib.repr(problems)}"
-        )
-    if not 0 < len(named) <= MAX_PROBLEMS:
-        raise InputError(f"give from 1 to {MAX_PROBLEMS:,} problems; got {len(named):,}")
-    return {name: check_problem(problem) for name, problem in named.items()}
-
-
-def for_each(name: str, given: Any, problems: Mapping[str, Problem], **limits: Any) -> FloatArray:
-    """Return a number for each problem, from one for all, a list, or a mapping by name."""
-    if isinstance(given, Mapping):
-        given = {str(key): value for key, value in given.items()}
-        for key in given.keys() ^ problems.keys():
-            if key in given:
-                raise InputError(f"{name} names no problem {key!r}; {suggest(key, problems)}")
-            raise InputError(f"{name} has no value for {key!r}")
-        given = [given[key] for key in problems]
-    values = array(name, given, ndim=(0, 1), **limits)
-    if values.ndim and len(values) != len(problems):
-        raise InputError(f"{name} has {len(values)} values for {len(problems)} problems")
-    return np.broadcast_to(values, len(problems)).copy()
-
-
-def check_free(kind: str, name: Any, problems: Mapping[str, Problem], *, used: bool) -> None:
-    """Refuse a name that is a random variable, or that no problem has (or, if ``used``, uses)."""
-    for problem in problems.values():
-        if name in problem.names:
-            check_constant(problem, name)
-    known = {constant: None for problem in problems.values() for constant in problem.constants}
-    if name not in known:
-        hint = suggest(name, known) if known else "give it a value among their variables"
-        raise InputError(f"no problem has the {kind} {name!r} as a constant; {hint}")
-    if used and not any(name in used_names(problem) for problem in problems.values()):
-        raise InputError(f"no problem uses the {kind} {name!r}, so it cannot be determined")
-
-
-def interval(name: str, given: Any) -> tuple[float, float]:
-    """Return bounds as (low, high). None stands for no bound."""
-    if isinstance(given, list | tuple) and len(given) == 2:
-        given = [end if side is None else side for side, end in zip(given, _ANY, strict=True)]
-    ends = array(f"the bounds of {name!r}", given, ndim=None, allow_inf=True)
-    if ends.shape != (2,):
-        raise InputError(f"the bounds of {name!r} must be (low, high); got {reprlib.repr(given)}")
-    if not ends[0] < ends[1]:
-        fault = "reversed" if ends[0] > ends[1] else "equal"
-        raise InputError(
-            f"the bounds of {name!r} are {fault}: low must be below high; got {ends[0]:g} and "
-            f"{ends[1]:g}"
-        )
-    return float(ends[0]), float(ends[1])
-
-
-_ANY = -math.inf, math.inf
-
-
 class FailureMode:
-    """One limit state, as a function of those free constants that it uses."""
+    """One limit state, as a function of those free constants that it uses.
+
+    Its methods serve any g. `Indices` calls them only where the kernel has no answer from ``tape``.
+    """
 
     def __init__(self, problem: Problem, names: Sequence[str], shared: SharedRuns) -> None:
         used = used_names(problem)
         self.problem, self._shared = problem, shared
         self.columns = [k for k, name in enumerate(names) if name in used]
         self._names = [names[k] for k in self.columns]
-        self._evaluator = problem.evaluator(False, shared=shared)
-        self.precision = _PRECISION[self._evaluator.cost]
-        traced = self._evaluator.tape is not None and self._names
-        self._tape = problem._swept_tape(self._names) if traced else None
+        self.tape = parametric_tape(problem, self._names)
+        cost = Cost.TRACED if self.tape else problem.evaluator(False, shared=shared).cost
+        self.precision = _PRECISION[cost]
         self._results: dict[bytes, tuple[float, FormResult | None]] = {}
         self.n_evaluations = 0
 
@@ -127,11 +63,26 @@ class FailureMode:
         return self.problem.replace(**own)
 
     def _evaluator_at(self, values: FloatArray) -> Evaluator:
-        if self._tape is None:
+        if self.tape is None or self.problem.space.uses(self._names):
             return self.at(values).evaluator(False, shared=self._shared)
-        self._evaluator.tape = self._tape.with_parameters(values[self.columns])
-        self._evaluator.n_evaluations = 0
-        return self._evaluator
+        return self._on_the_tape(values)
+
+    def _on_the_tape(self, values: FloatArray) -> Evaluator:
+        """Its g is that at these values, but its distributions are those of the first problem."""
+        assert self.tape is not None
+        evaluator = self.problem.evaluator(False, shared=self._shared)
+        evaluator.tape = self.tape.with_parameters(values[self.columns])
+        return evaluator
+
+    def doubts(self, values: FloatArray, *, smooth: bool) -> list[Doubt]:
+        """Return what `form` would warn of. Most often that is nothing, which the tape can tell."""
+        if smooth and self.problem.space.uses(self._names):
+            quick = run_form(self._on_the_tape(values))
+            self.n_evaluations += quick.n_evaluations
+            if not quick.warnings:
+                return []
+        result = self.form(values)[1]
+        return doubts_in(result.warnings) if result else [_NO_SURFACE]
 
     def form(self, values: FloatArray) -> tuple[float, FormResult | None]:
         """Return beta, and FORM's result unless the surface is out of its reach."""
@@ -198,18 +149,30 @@ class Indices:
         self.problems, self.names = problems, tuple(names)
         self.sizes, self.bounds = sizes, bounds
         shared, self._labels = SharedRuns(), list(problems)
-        found = [(i, m) for i, problem in enumerate(problems.values()) for m in _modes(problem)]
-        self.owners = np.array([owner for owner, _ in found])
-        self.modes = [FailureMode(mode, names, shared) for _, mode in found]
-        self._members = [np.flatnonzero(self.owners == i) for i in range(len(problems))]
+        found = [_modes(problem) for problem in problems.values()]
+        ends = list(itertools.accumulate(map(len, found), initial=0))
+        self.members = [range(*pair) for pair in itertools.pairwise(ends)]
+        self.owners = np.array([owner for owner, own in enumerate(found) for _ in own])
+        self.modes = [FailureMode(mode, names, shared) for own in found for mode in own]
+        self._searches = parametric_searches(
+            [mode.tape for mode in self.modes], [mode.columns for mode in self.modes], len(names)
+        )
+        self._latest: tuple[bytes, tuple[FloatArray, FloatArray, list[int]]] | None = None
 
     @property
     def n_evaluations(self) -> int:
-        return sum(mode.n_evaluations for mode in self.modes)
+        return self._searches.evaluations + sum(mode.n_evaluations for mode in self.modes)
 
     @property
     def precision(self) -> Precision:
-        return max(mode.precision for mode in self.modes)
+        return max([mode.precision for mode in self.modes])
+
+    def _from_kernel(self, values: FloatArray) -> tuple[FloatArray, FloatArray, list[int]]:
+        """Return the betas and their slopes, and the modes for which they are still to be found."""
+        key = values.tobytes()
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, self._searches.solve(np.ascontiguousarray(values))
+        return self._latest[1]
 
     def named(self, values: FloatArray) -> dict[str, float]:
         return dict(zip(self.names, values.tolist(), strict=True))
@@ -224,8 +187,10 @@ class Indices:
 
         A solver's error always stops the call, since a trial is no reason to run it again.
         """
-        betas = np.full(len(self.modes), np.nan)
-        for k, mode in enumerate(self.modes):
+        betas, _, unsolved = self._from_kernel(values)
+        betas = betas.copy()
+        for k in unsolved:
+            mode = self.modes[k]
             try:
                 betas[k] = mode.form(values)[0]
             except (ConvergenceError, EvaluationError, InputError) as error:
@@ -236,22 +201,26 @@ class Indices:
         return betas
 
     def slopes(self, values: FloatArray) -> FloatArray:
-        self.betas(values)  # so that an error names its problem
-        return np.array([mode.slopes(values, self.sizes, self.bounds) for mode in self.modes])
+        _, slopes, unsolved = self._from_kernel(values)
+        if unsolved:
+            self.betas(values)  # so that an error names its problem
+            slopes = slopes.copy()
+            for k in unsolved:
+                slopes[k] = self.modes[k].slopes(values, self.sizes, self.bounds)
+        return slopes
 
     def governing(self, betas: FloatArray) -> list[int]:
         """Return the mode with the lowest beta, for each problem."""
-        return [int(own[np.argmin(betas[own])]) for own in self._members]
+        return [own[0 if len(own) == 1 else np.argmin(betas[own])] for own in self.members]
 
     def doubts(self, values: FloatArray, which: Sequence[int]) -> list[Doubt]:
         """Return FORM's doubts about these problems: the first of each kind, with a count."""
-        betas = self.betas(values)
-        governing = self.governing(betas)
+        governing, unsolved = self.governing(self.betas(values)), set(self._from_kernel(values)[2])
         kinds: dict[str, list[tuple[str, Doubt]]] = {}
         for index in which:
-            result = self.modes[governing[index]].form(values)[1]
-            own = doubts_in(result.warnings) if result else [_NO_SURFACE]
-            if len(self._members[index]) > 1:
+            k = governing[index]
+            own = self.modes[k].doubts(values, smooth=k not in unsolved)
+            if len(self.members[index]) > 1:
                 own.append(_SERIES)
             for doubt in own:
                 kinds.setdefault(doubt.code, []).append((self._labels[index], doubt))
@@ -261,7 +230,9 @@ class Indices:
         ]
 
     def unchecked(self, values: FloatArray) -> tuple[Doubt, ...]:
-        results = (mode.form(values)[1] for mode in self.modes)
+        # After the thorough search of a tape, only the order within a copula is left unchecked.
+        modes = (m for m in self.modes if m.tape is None or m.problem.space.curved_copulas)
+        results = (mode.form(values)[1] for mode in modes)
         found = (doubts_in(result.unchecked) for result in results if result)
         return tuple({doubt.advising(): None for own in found for doubt in own})
 

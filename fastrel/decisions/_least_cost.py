@@ -1,29 +1,40 @@
 """Run SLSQP on a design problem, and say which constraints cannot be met when none does."""
 
+import itertools
+import math
+import operator
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fastrel._checks import FloatArray
-from fastrel._errors import ConvergenceError, EvaluationError
+from fastrel._errors import ConvergenceError, EvaluationError, InputError
 from fastrel._estimation.streams import Stream
 from fastrel.decisions._correction import SamplingCorrection
-from fastrel.decisions._expressions import Expression
+from fastrel.decisions._expressions import Constraint, Expression
 from fastrel.decisions._indices import OUT_OF_REACH, Indices
 from fastrel.limit_state._internal import describe
+
+Function: TypeAlias = Callable[[FloatArray], Any]
 
 _MOST_STEPS = 100
 _OTHER_STARTS = 6  # tried only if the first finds nothing; a Model gets just the middle
 _MET = 100.0  # times the tolerance, within which a margin counts as zero
-_FLAT = 0.1  # of the cost's slope at the start
 _WORST_MET = 0.01  # but never more than this much of beta
+_FLAT = 0.1  # of the cost's slope at the start
+_LEAST_SHARE = 0.1  # of the cost's slope, or of its range, that a design value's size stands for
+_OUTGROWN = 10.0  # a size or the cost's slope has changed so much that the tolerances are wrong
+_MOST_RESCALINGS = 4
+_FASTEST_FADING = 0.01  # of the cost's scale in one rescaling; its slope vanishes at a free optimum
 
 
 class LeastCost:
     """Works in design values over their sizes. A margin is beta over its target, or a constraint
     over its slope, so that all are of about one size.
+
+    The margins are the failure modes', then the constraints', then each equality's again, negated.
     """
 
     def __init__(
@@ -32,20 +43,28 @@ class LeastCost:
         correction: SamplingCorrection,
         targets: FloatArray,
         cost: Expression,
-        constraints: Sequence[Expression],
+        constraints: Sequence[Constraint],
     ) -> None:
         self._indices, self._correction = indices, correction
-        self._targets, self._cost, self._constraints = targets[indices.owners], cost, constraints
+        self._targets, self._cost = targets[indices.owners], cost
+        self._low, self._high = indices.bounds
+        mirrored = [each.margin for each in constraints if each.equality]
+        self._constraints = [*(each.margin for each in constraints), *mirrored]
+        self._signs = [1.0] * len(constraints) + [-1.0] * len(mirrored)
+        first = len(self._targets)
+        self._equalities = [row for row, each in enumerate(constraints, first) if each.equality]
         labels = list(indices.problems)
-        self._labels = [labels[owner] for owner in indices.owners] + [c.label for c in constraints]
-        self._scales = np.ones(len(self._labels))
+        self._labels = [labels[owner] for owner in indices.owners.tolist()]
+        self._labels += [constraint.label for constraint in self._constraints]
+        self._scales, self._cost_scale = np.ones(len(self._labels)), 1.0
+        self.nearest: FloatArray | None = None  # the best design of a search that found none
 
     @property
     def _slack(self) -> float:
         return min(_MET * self._indices.precision.tolerance, _WORST_MET)
 
     def _values(self, x: FloatArray) -> FloatArray:
-        return np.clip(x * self._indices.sizes, *self._indices.bounds)
+        return np.minimum(np.maximum(x * self._indices.sizes, self._low), self._high)
 
     def _slopes_of(self, expression: Expression, values: FloatArray) -> FloatArray:
         sizes = self._indices.sizes
@@ -53,97 +72,164 @@ class LeastCost:
 
     def _margins(self, values: FloatArray) -> FloatArray:
         # A design that FORM cannot analyse counts as failing, so that the search steps back.
-        betas = np.nan_to_num(self._correction.betas(values, strict=False), nan=-OUT_OF_REACH)
+        betas = np.fmax(self._correction.betas(values, strict=False), -OUT_OF_REACH)
+        if not self._constraints:
+            return betas - self._targets
         plain = [constraint(values) for constraint in self._constraints]
         return np.concatenate([betas - self._targets, plain]) / self._scales
 
     def _jacobian(self, values: FloatArray) -> FloatArray:
+        rows = self._correction.slopes(values) * self._indices.sizes
+        if not self._constraints:
+            return rows
         plain = [self._slopes_of(constraint, values) for constraint in self._constraints]
-        rows = np.vstack([self._correction.slopes(values) * self._indices.sizes, *plain])
-        return rows / self._scales[:, None]
+        return np.vstack([rows, *plain]) / self._scales[:, None]
 
-    def _minimise(self, functions: Sequence[Callable[[Any], Any]], x: FloatArray, ends: Any) -> Any:
+    def _sizes_at(self, values: FloatArray) -> tuple[list[float], float]:
+        """Return the change in each design value that counts as one unit, and the cost's slope.
+
+        That is the value itself, unless its range is narrower, or it is so small that it would
+        seem to have no effect, and never be moved.
+        """
+        slopes = self._cost.slopes(values, self._indices.sizes, self._indices.bounds).tolist()
+        widths = (self._high - self._low).tolist()
+        own = list(map(min, map(abs, values.tolist()), widths))
+        whole = math.hypot(*map(operator.mul, slopes, own))
+        sizes = [
+            max(size, _LEAST_SHARE * min(whole / abs(slope) if slope else width, width)) or width
+            for size, slope, width in zip(own, slopes, widths, strict=True)
+        ]
+        return sizes, math.hypot(*map(operator.mul, slopes, sizes))
+
+    def _adopt(self, values: FloatArray, sizes: list[float], cost_scale: float) -> None:
+        self._indices.sizes = np.array(sizes)
+        self._cost_scale = cost_scale or abs(self._cost(values)) or 1.0
+        for k, (constraint, sign) in enumerate(zip(self._constraints, self._signs, strict=True)):
+            steepness = math.hypot(*self._slopes_of(constraint, values))
+            self._scales[len(self._targets) + k] = sign * (steepness or 1.0)
+
+    def _minimise(
+        self, goal: Function, slopes: Function, x: FloatArray, ends: Any, constraints: Any
+    ) -> FloatArray:
         from scipy.optimize import minimize
 
-        goal, slopes, margins, jacobian = functions
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            return minimize(
+            found = minimize(
                 goal,
                 x,
                 jac=slopes,
                 method="SLSQP",
                 bounds=ends,
-                constraints={"type": "ineq", "fun": margins, "jac": jacobian},
+                constraints=constraints,
                 options={"ftol": self._indices.precision.tolerance, "maxiter": _MOST_STEPS},
             )
+        return np.asarray(found.x)
 
     def _cheapest_from(self, start: FloatArray) -> FloatArray | None:
-        sizes, at = self._indices.sizes, self._values
-        steepness = float(np.linalg.norm(self._slopes_of(self._cost, start)))
-        scale = steepness or abs(self._cost(start)) or 1.0
-        found = self._minimise(
-            (
+        """SLSQP's tolerances are absolute, so it runs again if it ends far from where it began."""
+        self._adopt(start, *self._sizes_at(start))
+        best = None
+        for _ in range(1 + _MOST_RESCALINGS):
+            start = self._descend(start)
+            if self._is_optimal(start):
+                best = start
+            elif best is not None:
+                break
+            sizes, slope = self._sizes_at(start)
+            slope = max(slope, _FASTEST_FADING * self._cost_scale)
+            ratios = map(
+                operator.truediv, [*sizes, slope], [*self._indices.sizes, self._cost_scale]
+            )
+            if all(1 / _OUTGROWN < ratio < _OUTGROWN for ratio in ratios):
+                break
+            self._adopt(start, sizes, slope)
+        return best
+
+    def _descend(self, start: FloatArray) -> FloatArray:
+        sizes, scale, latest = self._indices.sizes, self._cost_scale, {}
+
+        def at(x: FloatArray) -> FloatArray:
+            if (key := x.tobytes()) not in latest:
+                latest[key] = self._values(x)
+            return latest[key]
+
+        kinds: dict[str, Any] = {"ineq": slice(None)}
+        if equal := self._equalities:  # SLSQP finds two opposite inequalities incompatible
+            others = [row for row in range(len(self._labels) - len(equal)) if row not in equal]
+            kinds = {"ineq": others, "eq": equal}
+        constraints = [
+            {
+                "type": kind,
+                "fun": lambda x, rows=rows: self._margins(at(x))[rows],
+                "jac": lambda x, rows=rows: self._jacobian(at(x))[rows],
+            }
+            for kind, rows in kinds.items()
+        ]
+        return at(
+            self._minimise(
                 lambda x: self._cost(at(x)) / scale,
                 lambda x: self._slopes_of(self._cost, at(x)) / scale,
-                lambda x: self._margins(at(x)),
-                lambda x: self._jacobian(at(x)),
-            ),
-            start / sizes,
-            (self._indices.bounds / sizes).T,
+                start / sizes,
+                (self._indices.bounds / sizes).T.tolist(),
+                constraints,
+            )
         )
-        values = at(found.x)
-        met = self._margins(values).min() >= -self._slack
-        return values if met and self._is_stationary(values, scale) else None
 
-    def _is_stationary(self, values: FloatArray, first_slope: float) -> bool:
-        """Whether the active constraints balance the cost's slope: Karush, Kuhn and Tucker's test.
+    def _is_optimal(self, values: FloatArray) -> bool:
+        """Whether every constraint is met, and the active ones balance the cost's slope.
 
-        SLSQP's own verdict fails both ways when FORM's beta is good to only its tolerance.
+        That is Karush, Kuhn and Tucker's test. SLSQP's own verdict fails both ways when FORM's
+        beta is good to only its tolerance.
         """
         from scipy.optimize import nnls
 
-        low, high = self._on_bounds(values)
-        unit, slope = np.eye(len(values)), self._slopes_of(self._cost, values)
-        active = self._margins(values) <= self._slack
-        normals = np.vstack([self._jacobian(values)[active], unit[low], -unit[high]])
-        left = nnls(normals.T, slope)[1] if len(normals) else np.linalg.norm(slope)
-        # Where no constraint is active the slope itself vanishes, so it cannot be the only scale.
-        scale = max(
-            float(np.linalg.norm(slope)),
-            min(first_slope, abs(self._cost(values))),
-            _FLAT * first_slope,
+        margins, slack = self._margins(values), self._slack
+        if not min(margins.tolist()) >= -slack:
+            return False
+        normals, slope = (
+            self._jacobian(values)[margins <= slack],
+            self._slopes_of(self._cost, values),
         )
-        return bool(left <= 3 * np.sqrt(self._slack) * scale)
+        if (touching := self._on_bounds(values)).any():
+            unit = np.eye(len(values))
+            normals = np.vstack([normals, unit[touching[0]], -unit[touching[1]]])
+        steepness = math.hypot(*slope.tolist())
+        left = nnls(normals.T, slope)[1] if len(normals) else steepness
+        # Where no constraint is active the slope itself vanishes, so it cannot be the only scale.
+        first = self._cost_scale
+        scale = max(steepness, min(first, abs(self._cost(values))), _FLAT * first)
+        return bool(left <= 3 * math.sqrt(slack) * scale)
 
     def _on_bounds(self, values: FloatArray) -> Any:
         return np.abs(values - self._indices.bounds) <= self._slack * self._indices.sizes
 
     def _safest_from(self, start: FloatArray) -> FloatArray:
         """Return the design whose least margin is largest, or zero. That margin is the last x."""
+        self._adopt(start, *self._sizes_at(start))
         sizes, n = self._indices.sizes, len(start)
         found = self._minimise(
-            (
-                lambda x: -x[n],
-                lambda x: -np.eye(n + 1)[n],
-                lambda x: self._margins(self._values(x[:n])) - x[n],
-                lambda x: np.insert(self._jacobian(self._values(x[:n])), n, -1.0, axis=1),
-            ),
+            lambda x: -x[n],
+            lambda x: -np.eye(n + 1)[n],
             np.append(start / sizes, min(self._margins(start).min(), 0.0)),
             [*(self._indices.bounds / sizes).T, (None, 0.0)],
+            {
+                "type": "ineq",
+                "fun": lambda x: self._margins(self._values(x[:n])) - x[n],
+                "jac": lambda x: np.insert(self._jacobian(self._values(x[:n])), n, -1.0, axis=1),
+            },
         )
-        return max(self._values(found.x[:n]), start, key=lambda v: self._margins(v).min())
+        return max(self._values(found[:n]), start, key=lambda v: self._margins(v).min())
 
     def _starts(self, first: FloatArray) -> Iterator[FloatArray]:
-        low, high = self._indices.bounds
-        yield from (first, (low + high) / 2)
+        low, high = self._low, self._high
+        yield first
+        yield (low + high) / 2
         if not any(mode.problem.costly for mode in self._indices.modes):
             yield from low + (high - low) * Stream(0).uniform((_OTHER_STARTS, len(low)))
 
     def solve(self, first: FloatArray) -> FloatArray:
         """Return the cheapest design that is found from ``first``, or else from other starts."""
-        for row, constraint in enumerate(self._constraints, len(self._targets)):
-            self._scales[row] = np.linalg.norm(self._slopes_of(constraint, first)) or 1.0
         nearest, errors = [], []
         for start in self._starts(first):
             try:
@@ -153,13 +239,15 @@ class LeastCost:
                 feasible = self._margins(safest).min() >= -self._slack
                 if feasible and (values := self._cheapest_from(safest)) is not None:
                     return values
-            except (ConvergenceError, EvaluationError) as error:
-                if isinstance(error, EvaluationError) and self._indices.modes[0].problem.costly:
+            except (ConvergenceError, EvaluationError, InputError) as error:
+                costly = any(mode.problem.costly for mode in self._indices.modes)
+                if costly and isinstance(error, EvaluationError):
                     raise
                 errors.append(error)
         if not nearest:
             raise errors[0]
-        raise self._no_design(max(nearest, key=lambda values: self._margins(values).min()))
+        self.nearest = max(nearest, key=lambda values: self._margins(values).min())
+        raise self._no_design(self.nearest)
 
     def _no_design(self, values: FloatArray) -> ConvergenceError:
         design, margins = self._indices.named(values), self._margins(values) * self._scales
@@ -167,7 +255,7 @@ class LeastCost:
             f"{self._labels[row]} has beta {margins[row] + self._targets[row]:.4g} for a target of "
             f"{self._targets[row]:g}"
             if row < len(self._targets)
-            else f"the constraint {self._labels[row]!r} is short by {-margins[row]:.4g}"
+            else f"the constraint {self._labels[row]!r} is short by {abs(margins[row]):.4g}"
             for row in np.flatnonzero(self._margins(values) < -self._slack)
         ]
         if not short:
@@ -185,7 +273,10 @@ class LeastCost:
 
     def active(self, values: FloatArray) -> tuple[str, ...]:
         """Name the constraints and bounds that the design rests on."""
-        held = [self._labels[row] for row in np.flatnonzero(self._margins(values) <= self._slack)]
-        for side, touching in zip(("lower", "upper"), self._on_bounds(values), strict=True):
-            held += [f"{side} bound of {self._indices.names[k]}" for k in np.flatnonzero(touching)]
+        held = list(itertools.compress(self._labels, self._margins(values) <= self._slack))
+        for side, touching in zip(
+            ("lower", "upper"), self._on_bounds(values).tolist(), strict=True
+        ):
+            names = itertools.compress(self._indices.names, touching)
+            held += [f"{side} bound of {name}" for name in names]
         return tuple(dict.fromkeys(held))

@@ -8,22 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, choice, flag
-from fastrel._errors import InputError
+from fastrel._errors import ConvergenceError, InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import RngLike
 from fastrel._kernels import core
 from fastrel._results import Result, announce
 from fastrel._tables import Table
+from fastrel.decisions._arguments import MAX_BETA, check_free, for_each, interval, named_problems
 from fastrel.decisions._correction import ROUGH_COV, SamplingCorrection
 from fastrel.decisions._expressions import Expression, constraints_from
-from fastrel.decisions._indices import (
-    MAX_BETA,
-    Indices,
-    check_free,
-    for_each,
-    interval,
-    named_problems,
-)
+from fastrel.decisions._indices import Indices
 from fastrel.decisions._least_cost import LeastCost
 from fastrel.limit_state import Problem
 from fastrel.reliability import AnalysisResult
@@ -128,7 +122,8 @@ def optimize(
     target_beta : float, list or mapping
         One for all the problems, or one each.
     constraints : str, function, or a list or mapping of them, optional
-        Each is a value that must not be negative, or a comparison such as ``"b >= h"``.
+        Each is a value that must not be negative, or a comparison such as ``"b >= h"``,
+        ``"1 <= h / b <= 2"`` or ``"b + h == 500"``.
     method : {"form", "sampling"}
         "sampling" corrects each beta by `analyze`, and repeats until the design settles.
     check : bool
@@ -158,22 +153,29 @@ def optimize(
     check, bounds = flag("check", check), _bounds(design, named)
     names, shared = list(design), _shared_constants(named)
     own = [next(p.constants[n] for p in named.values() if n in p.constants) for n in names]
-    start = np.clip(np.array(own, dtype=float), *bounds)
-    # A step should suit a value that is small beside its range, and a range that is narrow.
-    widths = bounds[1] - bounds[0]
-    sizes = np.where(start == 0, widths, np.minimum(np.abs(start), widths))
-    indices = Indices(named, names, sizes, bounds)
+    start = np.minimum(np.maximum(own, bounds[0]), bounds[1])
+    indices = Indices(named, names, bounds[1] - bounds[0], bounds)
     correction = SamplingCorrection(indices, target_cov, max_evaluations, rng, threads)
     price = Expression("the cost", cost, names, shared)
-    search = LeastCost(
-        indices, correction, targets, price, constraints_from(constraints, names, shared)
-    )
+    rules = constraints_from(constraints, names, shared)
+    _check_used(indices, [price, *(rule.margin for rule in rules)])
+    search = LeastCost(indices, correction, targets, price, rules)
 
-    values, doubts = search.solve(start), list[Doubt]()
+    doubts = list[Doubt]()
+    try:
+        values = search.solve(start)
+    except ConvergenceError:
+        if not by_sampling or search.nearest is None:
+            raise
+        values = search.nearest  # FORM may be wrong that no design will do
     if by_sampling:
         values, doubts = correction.settle(values, search.solve, lambda b: b < targets + _NEAR)
     elif check:
-        correction.sample(values, [correction.target_cov or ROUGH_COV] * len(named))
+        try:
+            correction.sample(values, [correction.target_cov or ROUGH_COV] * len(named))
+        except ConvergenceError as error:  # which is no reason to lose the optimum
+            correction.samples.clear()
+            doubts = [Doubt("check_failed", f"the check by sampling gave no answer: {error}")]
     betas, checks = correction.by_problem(values), tuple(correction.samples.values())
     pf, cov = np.full((2, len(named)), np.nan)
     allowed = np.array([core.ndtr(-target) for target in targets])
@@ -185,7 +187,7 @@ def optimize(
         doubts += [] if by_sampling else _shortfalls(list(named), checks, allowed)
         doubts += correction.doubts(near)
     else:
-        doubts += indices.doubts(values, np.flatnonzero(betas < targets + _NEAR).tolist())
+        doubts += indices.doubts(values, (betas < targets + _NEAR).nonzero()[0].tolist())
     return announce(
         OptimizationResult(
             design=indices.named(values),
@@ -200,7 +202,7 @@ def optimize(
             n_evaluations=indices.n_evaluations + correction.n_evaluations,
             converged=all(doubt.code != "correction_unsettled" for doubt in doubts),
             seed=correction.seed if checks else None,
-            unchecked=() if checks else (_NOT_SAMPLED, *indices.unchecked(values)),
+            unchecked=() if checks else (*[_NOT_SAMPLED] * (not check), *indices.unchecked(values)),
             warnings=tuple(doubts),
             _checks=checks,
         )
@@ -222,6 +224,17 @@ def _bounds(design: Any, problems: Mapping[str, Problem]) -> FloatArray:
         if not all(map(math.isfinite, ends[-1])):
             raise InputError(f"the bounds of {name!r} must be finite")
     return np.array(ends).T
+
+
+def _check_used(indices: Indices, expressions: Sequence[Expression]) -> None:
+    used = {indices.names[k] for mode in indices.modes for k in mode.columns}
+    used.update(*(expression.arguments for expression in expressions))
+    for name in indices.names:
+        if name not in used:
+            raise InputError(
+                f"no problem, cost or constraint uses the design value {name!r}, so it cannot be "
+                "determined"
+            )
 
 
 def _shared_constants(problems: Mapping[str, Problem]) -> dict[str, float]:

@@ -1,10 +1,14 @@
 """The indices of a code's design situations, before and after calibration."""
 
-from typing import TYPE_CHECKING
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastrel._checks import choice
+from fastrel._checks import FloatArray, choice
 from fastrel._errors import InputError
 from fastrel._files import PathLike
 from fastrel.decisions import CalibrationResult
@@ -12,6 +16,8 @@ from fastrel.plot._figure import COLOURS, GREY, Axes, literal, new_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_NAMED = 6  # lines; more names would overprint
 
 
 def calibration(
@@ -29,8 +35,8 @@ def calibration(
     path : path, optional
         A .png, .svg or .pdf file to write.
     against : str, optional
-        The constant along the axis; by default the one with the most values. A new line starts
-        wherever it falls, as it does from one material to the next.
+        The constant along the axis; by default the one with the most values. Problems with the
+        same limit state and distributions, such as one material's, are joined by a line.
     ax : matplotlib Axes, optional
     """
     if not isinstance(result, CalibrationResult):
@@ -41,15 +47,20 @@ def calibration(
         choice("constant that differs between the problems", against, result.situations)
     sheet, (panel,) = new_sheet(ax)
     x = np.arange(1.0, len(result.betas) + 1) if against is None else result.situations[against]
-    breaks = np.flatnonzero(np.diff(x) <= 0) + 1
+    lines = _lines(x, result.groups)
+    order, breaks = np.concatenate(lines), np.cumsum([len(line) for line in lines[:-1]], dtype=int)
     curves = [
         ("before", result.start_factors, result.start_betas, GREY, "--"),
         ("calibrated", result.factors, result.betas, COLOURS[0], "-"),
     ]
     for label, factors, betas, colour, line in curves:
         shown = ", ".join(f"{literal(n)} {v:.3g}" for n, v in list(factors.items())[:5])
-        broken = (np.insert(values, breaks, np.nan) for values in (x, betas))
+        broken = (np.insert(values[order], breaks, np.nan) for values in (x, betas))
         panel.plot(*broken, line, marker="o", color=colour, label=f"{label}: {shown}")
+    for members in lines if 1 < len(lines) <= _MOST_NAMED else ():
+        if name := _shared_name([result.problems[k] for k in members]):
+            place = x[members[0]], result.betas[members[0]]
+            panel.annotate(literal(name), place, (4, 6), textcoords="offset points")
     if np.ptp(result.target_beta):
         panel.plot(x, result.target_beta, "_", markersize=16, color=COLOURS[1], label="target")
     else:
@@ -57,3 +68,22 @@ def calibration(
     sheet.legend(panel)
     panel.set(xlabel=literal(against or "Design situation"), ylabel=r"Reliability index $\beta$")
     return sheet.finish(path)
+
+
+def _lines(x: FloatArray, groups: Sequence[int]) -> list[Any]:
+    """Return the problems on each line, by rising x. One that repeats an x goes on another line."""
+    if len(set(groups)) in (0, len(x)):  # the distributions may follow x itself
+        groups = [0] * len(x)
+    lines: dict[tuple[int, int], list[int]] = {}
+    seen = Counter[tuple[int, float]]()
+    for k, (group, place) in enumerate(zip(groups, x.tolist(), strict=True)):
+        lines.setdefault((group, seen[group, place]), []).append(k)
+        seen[group, place] += 1
+    return [np.array(sorted(line, key=x.__getitem__)) for line in lines.values()]
+
+
+def _shared_name(names: list[str]) -> str:
+    """Return the words that the names begin with: "steel", for "steel 0.3" and "steel 0.5"."""
+    columns = zip(*(re.split(r"[\s,]+", name) for name in names), strict=False)
+    words = [word for word, *_ in itertools.takewhile(lambda c: len(set(c)) == 1, columns)]
+    return "" if words[:1] == ["problem"] else " ".join(words)

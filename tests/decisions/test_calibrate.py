@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from reference.code_decisions import CASES, distributions, of_kind, situations
+from reference.code_decisions import CASES, of_kind, situations
+from scipy.optimize import least_squares
 
 import fastrel as fr
 from fastrel import plot
@@ -57,7 +58,49 @@ def test_bounds_hold_and_a_large_miss_is_named():
         result = fr.calibrate(
             shifted(0.0), {"gamma": 1}, target_beta=4, bounds={"gamma": (None, 2)}
         )
-    assert result.factors["gamma"] == 2
+    assert result.factors["gamma"] == 2 and result.active == ("upper bound of gamma",)
+
+
+def test_a_factor_that_falls_to_zero_or_is_out_of_reach_is_doubted():
+    with pytest.warns(fr.FastrelWarning, match="'gamma' fell to zero"):
+        assert fr.calibrate(shifted(5.0), {"gamma": 1}, target_beta=4).factors["gamma"] == 0
+    with pytest.warns(fr.FastrelWarning, match="changed no beta|keeps one sign"):
+        assert not fr.calibrate(shifted(0.0), {"gamma": 99}, target_beta=4).converged
+
+
+def test_a_product_is_named_though_a_factor_rests_on_its_bound():
+    problems = [
+        fr.Problem("m * q + c - x", {"x": UNIT, "m": 1.0, "q": 1.0, "c": c}) for c in (0.0, 0.5)
+    ]
+    job = problems, {"m": 1.0, "q": 1.5}
+    with pytest.warns(fr.FastrelWarning, match="only a product"):
+        result = fr.calibrate(*job, target_beta=4, bounds={"q": (1, 1.5)})
+    assert result.factors["m"] * result.factors["q"] == pytest.approx(3.75) and not result.active
+    with pytest.raises(fr.InputError, match=r"'q' is fixed at 1\.5, outside its bounds"):
+        fr.calibrate(*job, target_beta=4, bounds={"q": (2, 3)}, fixed=["q"])
+
+
+def test_a_design_equation_in_a_mean_and_with_two_branches():
+    # With lognormal variables beta has a closed form, which SciPy fits here.
+    ratios, logs = np.array([0.1, 0.3, 0.5, 0.7, 0.9]), 0.1
+
+    def misses(x):
+        z = np.maximum(
+            1.35 * (1 - ratios) + 0.7 * x[1] * ratios, 1.15 * (1 - ratios) + x[1] * ratios
+        )
+        return np.log(x[0] * z) / np.hypot(logs, 0.05 + 0.25 * ratios) - 3.8
+
+    strength = fr.Conditional(
+        fr.Lognormal,
+        median="m * max(1.35 * (1 - a) + 0.7 * q * a, 1.15 * (1 - a) + q * a)",
+        log_std=logs,
+    )
+    load = fr.Conditional(fr.Lognormal, median=1, log_std="0.05 + 0.25 * a")
+    start = {"m": 1.1, "q": 1.5}
+    problems = [fr.Problem("r - s", {"r": strength, "s": load, "a": a, **start}) for a in ratios]
+    right = least_squares(misses, [1.1, 1.5], xtol=1e-14, ftol=1e-14).x
+    found = fr.calibrate(problems, start, target_beta=3.8).factors
+    assert list(found.values()) == pytest.approx(right, abs=1e-4)
 
 
 def test_a_product_of_factors_is_named_and_fixing_one_settles_it():
@@ -96,38 +139,6 @@ def test_a_factor_that_no_problem_uses_is_refused():
         fr.calibrate(problems, {"gamma": 1}, target_beta=3)
 
 
-@CURVED
-def test_design_values_and_combination_factors():
-    case = CASES["two_load_combination_factors"]
-    stated, right = case["problem"], case["value"]
-    loads = {
-        role: {q: d[role] for q, d in stated["loads"].items()} for role in ("maximum", "companion")
-    }
-    problem = fr.Problem(
-        stated["g"], distributions(stated["variables"] | loads["maximum"]) | {"z": 2}
-    )
-    result = fr.design_values(
-        problem,
-        "z",
-        target_beta=4.3,
-        fractiles=stated["characteristic_fractiles"],
-        companions=distributions(loads["companion"]),
-    )
-    one, two = right["q1_leading"], right["q2_leading"]
-    for load, own in ("q1", one), ("q2", two):
-        assert result.values[load] == pytest.approx(own["z"], abs=1e-5)
-        ratios = own["design_over_characteristic"]
-        assert result.design_over_characteristic[load] == pytest.approx(ratios, abs=1e-4)
-        assert result.partial_factors[load] == pytest.approx(ratios[load], abs=1e-4)
-    assert (result.governing, result.value) == ("q2", result.values["q2"])
-    psi = two["design_point"]["q1"] / one["design_point"]["q1"]
-    assert result.combination_factors["q1"] == pytest.approx(psi, abs=1e-4)
-    assert result.partial_factors["r"] == pytest.approx(
-        1 / two["design_over_characteristic"]["r"], abs=1e-4
-    )
-    assert "5% fractile" in str(result) and "on mean" in str(result.cases["q1"])
-
-
 def test_the_figure_breaks_its_lines_between_materials():
     problems, options = situations("calibrate_three_materials")
     (ax,) = plot.calibration(fr.calibrate(problems, **options)).axes
@@ -135,3 +146,15 @@ def test_the_figure_breaks_its_lines_between_materials():
     right = CASES["calibrate_three_materials"]["value"]["by_form"]["betas"]
     assert ax.get_xlabel() == "a" and np.isnan(x).sum() == 2
     assert y[~np.isnan(y)] == pytest.approx(right, abs=1e-4)
+
+
+def test_the_figure_orders_and_names_its_lines():
+    wide = fr.Normal(mean=0, std=1.1)
+    problems = {
+        f"{name} {c}": fr.Problem("gamma + c - x", {"x": x, "gamma": 1.0, "c": c})
+        for c in (0.3, 0.1, 0.2)
+        for name, x in (("steel", UNIT), ("timber", wide))
+    }
+    (ax,) = plot.calibration(fr.calibrate(problems, {"gamma": 1}, target_beta=3)).axes
+    np.testing.assert_equal(ax.lines[1].get_xdata(), [0.1, 0.2, 0.3, np.nan, 0.1, 0.2, 0.3])
+    assert [text.get_text() for text in ax.texts] == ["steel", "timber"]

@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from reference.code_decisions import CASES
 
+import fastrel as fr
+
 EXAMPLE = Path(__file__).parents[2] / "examples" / "code_check.toml"
 YOUN_CHOI = """
 limit_state = "x1**2 * x2 / 20 - 1"
@@ -45,3 +47,27 @@ def test_an_optimum(cli, tmp_path, by, answer):
 def test_situations_that_cannot_be_told_apart(cli, tmp_path):
     (path := tmp_path / "design.toml").write_text(YOUN_CHOI.replace('"second"', '"first"'))
     assert "two situations are both 'first'" in cli.error("run", path)
+
+
+def test_a_variable_that_only_a_situation_uses_is_not_doubted(tmp_path):
+    text = YOUN_CHOI.replace("/ 120 - 1", "/ 120 - one").replace("d1 = 4.0", "one = 1\nd1 = 4.0")
+    (path := tmp_path / "design.toml").write_text(text)
+    found = fr.io.read_problem(path).run()
+    assert found.design == pytest.approx(CASES["youn_choi"]["value"]["by_form"]["design"], abs=1e-4)
+
+
+def test_design_values(cli, tmp_path):
+    (path := tmp_path / "loads.toml").write_text("""
+        limit_state = "z - p - q"
+        [variables]
+        z = 1
+        p = { distribution = "normal", mean = 10, std = 3 }
+        q = { distribution = "normal", mean = 10, std = 4 }
+        [analysis]
+        method = "design_values"
+        constant = "z"
+        target_beta = 3
+        companions = { p = { distribution = "normal", mean = 5, std = 3 }, q = 0 }
+    """)
+    found = cli.json("run", path, "--plot", tmp_path / "shares.png")
+    assert found["values"] == pytest.approx({"p": 19, "q": 30})

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from reference.code_decisions import CASES, design_problem, of_kind
-from scipy import stats
+from scipy import optimize, stats
 
 import fastrel as fr
 
@@ -98,10 +98,129 @@ def test_an_infeasible_problem_names_its_constraint():
         ({"cost": "a * x"}, "needs 'x'"),
         ({"cost": "3"}, "none of the design values"),
         ({"constraints": lambda a: a > 2}, "true or false"),
-        ({"constraints": "1 < a < 2"}, "one comparison"),
+        ({"constraints": "a > 1 and a < 2"}, "give several as a list"),
+        ({"target_cov": 0}, "target_cov must be"),
+        ({"max_evaluations": 0}, "max_evaluations must be"),
     ],
 )
 def test_bad_input(options, message):
     job = {"cost": "a", "problems": BAR, "design": {"a": (1, 5)}, "target_beta": 3}
     with pytest.raises(fr.InputError, match=message):
         fr.optimize(**job | options)
+
+
+def test_a_design_value_that_nothing_uses_is_refused():
+    with pytest.warns(fr.FastrelWarning, match="unused"):
+        problem = fr.Problem("a - x", {"a": 1.0, "b": 1.0, "x": UNIT})
+    with pytest.raises(fr.InputError, match=r"no problem, cost or constraint uses .* 'b'"):
+        fr.optimize("a", problem, {"a": (0, 9), "b": (0, 9)}, target_beta=3)
+
+
+@pytest.mark.parametrize(
+    ("constraints", "ratio", "held"),
+    [
+        ("1 <= h / b <= 2", 2, "h / b <= 2"),
+        ("h == 0.5 * b", 0.5, "h == 0.5 * b"),
+        ({"shape": "b == 2 * h", "width": "b <= 8"}, 0.5, "shape"),
+    ],
+)
+def test_chains_and_equalities(constraints, ratio, held):
+    beam = fr.Problem("b * h**2 - m", {"b": 2.0, "h": 5.0, "m": fr.Normal(mean=20, std=4)})
+    limits = {"b": (1, 9), "h": (1, 9)}
+    found = fr.optimize("b * h", beam, limits, target_beta=3, constraints=constraints, check=False)
+    b = (32 / ratio**2) ** (1 / 3)
+    assert found.design == pytest.approx({"b": b, "h": ratio * b})
+    assert found.active == ("problem 1", held)
+
+
+@pytest.mark.parametrize("start", [(1e-4, 1e-4), (1e4, 1e4), (1e-4, 50.0), (3e3, 1e-3)])
+def test_a_start_of_quite_another_size(start):
+    # beta = 3 where a b = 32, and the cost is least where 2 a**2 = 8 b.
+    variables = {"a": start[0], "b": start[1], "m": fr.Lognormal(median=4, log_std=math.log(2))}
+    limits = {"a": (1e-4, 1e4), "b": (1e-4, 1e4)}
+    problem = fr.Problem("a * b - m", variables)
+    found = fr.optimize("a**2 + 8 * b", problem, limits, target_beta=3, check=False)
+    assert found.design == pytest.approx({"a": 128 ** (1 / 3), "b": 32 / 128 ** (1 / 3)}, rel=1e-3)
+
+
+def nearest_distance(g):
+    """FORM by SciPy alone, for a g of two standard normal variables."""
+    on_surface = {"type": "eq", "fun": g}
+    found = optimize.minimize(lambda u: u @ u, [-1.0, 1.0], constraints=on_surface, tol=1e-13)
+    return math.sqrt(found.fun)
+
+
+@pytest.mark.parametrize(
+    ("strength", "quantile", "rho"),
+    [
+        (fr.Conditional(fr.Normal, mean="d", cov=0.1), lambda d: stats.norm(d, 0.1 * d), 0),
+        (fr.Conditional(fr.Normal, mean="d", std=2), lambda d: stats.norm(d, 2), 0.4),
+        (
+            fr.Conditional(fr.Lognormal, median=lambda d: 2 * d, log_std="1 / d"),
+            lambda d: stats.lognorm(1 / d, scale=2 * d),
+            0,
+        ),
+        (
+            fr.Conditional(fr.Weibull, scale="d", shape="d / 2"),
+            lambda d: stats.weibull_min(d / 2, scale=d),
+            0,
+        ),
+        # Its shape varies, which no tape can follow.
+        (fr.Conditional(fr.Gamma, shape="d", scale=2), lambda d: stats.gamma(d, scale=2), 0),
+    ],
+)
+def test_a_design_value_in_a_distribution(strength, quantile, rho):
+    variables = {"d": 30.0, "r": strength, "s": fr.Normal(mean=10, std=2)}
+    problem = fr.Problem("r - s", variables, correlation={("r", "s"): rho} if rho else None)
+    d = fr.optimize("d", problem, {"d": (5, 60)}, target_beta=3, check=False).design["d"]
+    r = quantile(d)
+
+    def g(u):
+        return r.ppf(stats.norm.cdf(u[0])) - 10 - 2 * (rho * u[0] + math.sqrt(1 - rho**2) * u[1])
+
+    assert nearest_distance(g) == pytest.approx(3, abs=1e-5)
+
+
+def test_a_correlation_is_met_anew_where_a_design_value_changes_a_shape():
+    strength = fr.Conditional(fr.Lognormal, mean="d", std=4)
+    variables = {"d": 10.0, "r": strength, "s": fr.Lognormal(mean=5, cov=0.3)}
+    problem = fr.Problem("r - s", variables, correlation={("r", "s"): 0.5})
+    cov = 4 / (
+        d := fr.optimize("d", problem, {"d": (6, 60)}, target_beta=3, check=False).design["d"]
+    )
+    own, other, both = np.log1p([cov**2, 0.09, 0.5 * cov * 0.3])
+    beta = (math.log(d / 5) - own / 2 + other / 2) / math.sqrt(own + other - 2 * both)
+    assert beta == pytest.approx(3, abs=1e-5)
+
+
+def test_a_second_design_point_that_takes_over_is_seen():
+    # From a = 5 on, beta is a / 2 + 2.5, and no longer a.
+    problem = fr.Problem("min(a - x, a / 2 + 2.5 + y)", {"a": 1.0, "x": UNIT, "y": UNIT})
+    found = fr.optimize("a", problem, {"a": (0, 20)}, target_beta=6.5, check=False)
+    assert found.design["a"] == pytest.approx(8)
+
+
+def test_a_function_whose_global_changes_is_traced_again():
+    demand = [3.0]
+    variables = {"d": 1.0, "x": fr.Conditional(fr.Normal, mean=lambda d: d - demand[0], std=1)}
+    problem = fr.Problem("x", variables)
+    for demand[0] in (3.0, 5.0):
+        found = fr.optimize("d", problem, {"d": (0, 20)}, target_beta=3, check=False)
+        assert found.design["d"] == pytest.approx(demand[0] + 3)
+
+
+def test_sampling_finds_a_design_where_form_sees_none():
+    # FORM's beta is a sqrt(2), and the true pf is Phi(-a)**2.
+    pair = fr.Problem(fr.parallel("a - x", "a - y"), {"a": 1.0, "x": UNIT, "y": UNIT})
+    job = "a", pair, {"a": (0.5, 2)}
+    with pytest.raises(fr.ConvergenceError, match=r"has beta 2\.828"):
+        fr.optimize(*job, target_beta=3)
+    found = fr.optimize(*job, target_beta=3, method="sampling", target_cov=0.005, rng=1)
+    assert found.design["a"] == pytest.approx(stats.norm.isf(stats.norm.sf(3) ** 0.5), abs=0.005)
+
+
+def test_a_check_that_fails_leaves_the_optimum():
+    problem = fr.Problem(fr.Model(lambda a, x: a - x), {"a": 1.0, "x": UNIT})
+    with pytest.warns(fr.FastrelWarning, match="the check by sampling gave no answer"):
+        found = fr.optimize("a", problem, {"a": (0, 9)}, target_beta=3, max_evaluations=1)
+    assert found.design["a"] == pytest.approx(3, abs=1e-3) and np.isnan(found.sampled_pf).all()

@@ -15,7 +15,7 @@ from fastrel._files import PathLike
 from fastrel._pickling import Storable
 from fastrel._results import FrozenMapping, Result
 from fastrel.io._toml.document import check_keys, check_table, inside, read_toml, with_rng
-from fastrel.io._toml.situations import problems_from
+from fastrel.io._toml.situations import limit_states_in, problems_from
 from fastrel.io._toml.variables import (
     check_placement,
     copulas_from,
@@ -119,12 +119,16 @@ def read_problem(path: PathLike) -> ProblemFile:
             required=("limit_state", "variables"),
             optional=("correlation", "copula", "analysis"),
         )
+        g = _limit_state(data["limit_state"], "limit_state", 0)
+        # A variable is in use if any situation's limit state takes it.
+        others = [_limit_state(own, at, 0) for at, own in limit_states_in(data.get("analysis"))]
         problem = Problem(
-            _limit_state(data["limit_state"], "limit_state", 0),
+            series(g, *others) if others else g,
             variables_from(data["variables"]),
             correlation=correlation_from(data.get("correlation")),
             copula=copulas_from(data.get("copula")),
         )
+        problem = problem.with_limit_state(g) if others else problem
         options = dict(check_table(data.get("analysis", {}), "[analysis]"))
         method = method_name(options.pop("method", "analyze"))
         where = f"[analysis], for the method {method},"

@@ -10,6 +10,18 @@ from fastrel.limit_state import Problem
 from fastrel.limit_state._internal import describe
 
 
+def limit_states_in(analysis: Any) -> list[tuple[str, Any]]:
+    """Return the place and the text of each situation's own limit state. Faults are found later."""
+    situations = analysis.get("situations") if isinstance(analysis, dict) else None
+    return [
+        (f"situation {place}", table["limit_state"])
+        for place, table in enumerate(
+            situations if isinstance(situations, list) else [situations], 1
+        )
+        if isinstance(table, dict) and "limit_state" in table
+    ]
+
+
 def problems_from(
     base: Problem, situations: Any, read_limit_state: Callable[[Any, str], Any]
 ) -> dict[str, Problem]:
