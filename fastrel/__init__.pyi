@@ -75,6 +75,8 @@ from .reliability import (
 )
 
 __version__: str
+from .decisions import lifetime
+from .probability import Pulses, Renewed
 
 __all__ = [
     "GEV",
@@ -110,6 +112,8 @@ __all__ = [
     "ProbabilityResult",
     "Problem",
     "Program",
+    "Pulses",
+    "Renewed",
     "Result",
     "SampledResult",
     "StudentT",
@@ -135,6 +139,7 @@ __all__ = [
     "importance_sampling",
     "io",
     "k_of_n",
+    "lifetime",
     "limit_state",
     "line_sampling",
     "models",

@@ -45,11 +45,14 @@ class Compiled:
             seed = leaf.source.remember_seed(seed, leaf.arguments)
         return seed
 
-    def build(self, weights: Mapping[int, float]) -> Tape:
-        """Return a new tape, on which the leaves with these numbers are scaled."""
-        builder, physical = self._space.start_tape(list(self._swept.values()))
+    def build(self, weights: Mapping[int, float], *, exact: bool = False) -> Tape:
+        """Return a new tape, on which the leaves with these numbers are scaled.
+
+        An ``exact`` one keeps every division, as any tape with a parameter does.
+        """
+        builder, physical = self._space.start_tape([*self._swept.values(), *[0.0] * exact])
         names = (*self._space.names, *self._swept)
-        nodes: dict[Any, int] = dict(zip(names, physical + builder.parameters, strict=True))
+        nodes: dict[Any, int] = dict(zip(names, physical + builder.parameters, strict=False))
         for leaf in self.leaves:
             if leaf.number in weights:
                 nodes[leaf] = builder.affine(leaf.emit(builder, nodes), weights[leaf.number])

@@ -20,8 +20,23 @@ def _evidence(problem: Any) -> str:
     )
 
 
+def _over_time(problem: Any) -> str:
+    for name, load in problem.processes.items():
+        return (
+            f"{name!r} is {type(load).__name__}: it takes many values in a life, and this method "
+            f"would read it as one; use lifetime, or give {name!r} a plain distribution, such as "
+            "that of its maximum"
+        )
+    if problem._needs_time:
+        return (
+            "the limit state needs 't', missing from the variables; give it a value, as with "
+            "problem.replace(t=50), or use lifetime, in which t is the time in years"
+        )
+    return ""
+
+
 # Each returns why a method that does not know the feature refuses the problem, if it has it.
-FEATURES: dict[str, Callable[[Any], str]] = {"evidence": _evidence}
+FEATURES: dict[str, Callable[[Any], str]] = {"time": _over_time, "evidence": _evidence}
 
 
 def refuse_features(problem: Any, honours: Collection[str] = ()) -> None:

@@ -3,9 +3,18 @@ from ._component import Branch, Component
 from ._cost import Cost
 from ._evaluator import BudgetError, not_a_number
 from ._outputs import OutputLimitState, OutputSource
+from ._over_time import TIME
 from ._parametric import parametric_tape
 from ._parts import Part
-from ._problem import Evaluator, check_problem, evidence_names, seed_for, used_names
+from ._problem import (
+    Evaluator,
+    check_problem,
+    evidence_names,
+    exact_tape,
+    seed_for,
+    snapshot,
+    used_names,
+)
 from ._shared_runs import SharedRuns
 from ._signature import Signature, listed, require_names
 from ._slips import design_point_slips
@@ -16,6 +25,7 @@ from ._tracing.trace import record
 
 __all__ = [
     "MAX_NESTING",
+    "TIME",
     "Branch",
     "BudgetError",
     "Component",
@@ -32,6 +42,7 @@ __all__ = [
     "describe",
     "design_point_slips",
     "evidence_names",
+    "exact_tape",
     "listed",
     "not_a_number",
     "parametric_tape",
@@ -39,5 +50,6 @@ __all__ = [
     "record",
     "require_names",
     "seed_for",
+    "snapshot",
     "used_names",
 ]

@@ -22,6 +22,7 @@ from fastrel.limit_state._evaluator import BaseEvaluator, UserGradient
 from fastrel.limit_state._evidence import BaseEvidence, checked_evidence
 from fastrel.limit_state._features import refuse_features
 from fastrel.limit_state._outputs import OutputLimitState
+from fastrel.limit_state._over_time import TIME, bound_in_time, processes_in, with_one_value
 from fastrel.limit_state._parts import Leaf
 from fastrel.limit_state._shared_runs import SharedRuns
 from fastrel.limit_state._signature import Signature, require_names
@@ -30,7 +31,8 @@ from fastrel.limit_state._system import System, check_limit_state
 from fastrel.limit_state._tracing.formula import read_formula
 from fastrel.limit_state._unused import names_in_use, unused_doubts
 from fastrel.limit_state._variables import checked_variables, opened
-from fastrel.probability import Conditional, Copula, Distribution, Vector
+from fastrel.probability import Conditional, Copula, Distribution, Normal, Vector
+from fastrel.probability._internal import LoadProcess
 
 MAX_VARIABLES = 20_000
 MAX_SAMPLED_VALUES = 10**9
@@ -48,7 +50,7 @@ class Problem(Storable):
     variables : mapping
         For each name, a fastrel or ``scipy.stats`` distribution, a Conditional, a Vector, or a
         number for a constant. A name that g needs and lacks is an error, and one it has no use for
-        a warning.
+        a warning. For ``lifetime`` a load may be Renewed or Pulses, and g may use the time ``t``.
     correlation : mapping or matrix, optional
         Pearson correlations in physical space, as ``{("a", "b"): 0.3}`` or as a matrix in the
         order of the random variables. They are met with the Nataf model.
@@ -69,6 +71,8 @@ class Problem(Storable):
         Their distributions, or the Conditional of one that depends on other random variables.
     variables, constants : mapping
         Everything that was given, and the numbers among it. A vector is there as its elements.
+    processes : mapping
+        The variables that are Renewed or Pulses. Their marginals are those of a single value.
     given : tuple
         The evidence. ``variables``, ``marginals`` and standard normal space are those before it.
 
@@ -92,6 +96,7 @@ class Problem(Storable):
     space: Space
     given: tuple[BaseEvidence, ...] = ()
     _evidence: "tuple[Problem, ...]" = ()  # for each item, a problem whose g is its quantity
+    processes: Mapping[str, LoadProcess] = FrozenMapping()
     _compiled: Compiled
     _gradient: UserGradient | None
 
@@ -110,8 +115,9 @@ class Problem(Storable):
         sources = [limit_state, *(item.quantity for item in seen)]
         checked = _all_variables(sources, {} if variables is None else variables)
         seen = tuple(_with_solver(item, sources) for item in seen)
-        self._define(limit_state, checked, Space(checked, correlation, copula), gradient, seen)
-        unused = unused_doubts(_leaves(self), checked, self.space)
+        self._define(limit_state, checked, _space(checked, correlation, copula), gradient, seen)
+        rates = {name for load in self.processes.values() for name in _names_in(load.per_year)}
+        unused = unused_doubts(_leaves(self), [n for n in checked if n not in rates], self.space)
         for doubt in (*self.space.doubts, *unused):
             warn(doubt)
 
@@ -131,6 +137,13 @@ class Problem(Storable):
             space.trial_points  # noqa: B018  # medians without a distribution are refused at once
         signature = None if gradient is None else Signature(gradient)
         constants = {n: v for n, v in variables.items() if n not in space.columns}
+        compiled, arguments = bound_in_time(
+            lambda known: (
+                Compiled(limit_state, space, known),
+                signature.select(tuple(known)) if signature else (),
+            ),
+            variables,
+        )
         vars(self).update(
             limit_state=limit_state,
             variables=FrozenMapping(variables),
@@ -139,8 +152,9 @@ class Problem(Storable):
             marginals=space.marginals,
             dimension=len(space.names),
             space=space,
-            _compiled=Compiled(limit_state, space, variables),
-            _gradient=signature and (signature, signature.select(tuple(variables))),
+            processes=FrozenMapping(processes_in(variables)),
+            _compiled=compiled,
+            _gradient=signature and (signature, arguments),
             given=given,
             _evidence=tuple(bound_evidence(item, variables, space) for item in given),
         )
@@ -179,6 +193,11 @@ class Problem(Storable):
         return self._compiled.costly or any(each.costly for each in self._evidence)
 
     @property
+    def _needs_time(self) -> bool:
+        """Whether g depends on a t that has no value."""
+        return TIME not in self.variables and TIME in used_names(self)
+
+    @property
     def system(self) -> System | None:
         """The limit state, if it is a system."""
         return self.limit_state if isinstance(self.limit_state, System) else None
@@ -196,8 +215,13 @@ class Problem(Storable):
         )
 
     def replace(self, /, **variables: Any) -> "Problem":
-        """Return this problem with other values or distributions for some of its variables."""
+        """Return this problem with other values or distributions for some of its variables.
+
+        If g uses the time t, that may be given a value too.
+        """
         changed, vectors = dict(self.variables), vectors_in(self.variables)
+        if TIME in variables and (self.processes or self._needs_time):
+            changed.setdefault(TIME, None)
         for name, value in variables.items():
             if choice("variable", name, [*changed, *vectors]) in vectors:
                 size = len(vectors[name])
@@ -210,15 +234,9 @@ class Problem(Storable):
             elif isinstance(value, Vector):
                 raise InputError(f"{name!r} is not a vector, and cannot be replaced by one")
         changed |= (new := checked_variables(variables))
-        space, random = self.space, Distribution | Conditional
+        space, random = self.space, Distribution | Conditional | LoadProcess
         if any(n in space.columns or isinstance(new[n], random) for n in new) or space.conditionals:
-            pairs, kept = None, {name: isinstance(changed[name], random) for name in self.names}
-            if self.correlation is not None:
-                both = np.outer(mask := list(kept.values()), mask)
-                indices = np.argwhere(np.triu(self.correlation, 1) * both)
-                pairs = {(self.names[i], self.names[j]): self.correlation[i, j] for i, j in indices}
-            copulas = (c._among([kept[name] for name in c.variables]) for c in self.copulas)
-            space = Space(changed, pairs or None, [c for c in copulas if c] or None)
+            space = _space_like(self, changed)
         gradient = self._gradient and self._gradient[0].function
         return object.__new__(Problem)._define(
             self.limit_state, changed, space, gradient, self.given
@@ -226,6 +244,10 @@ class Problem(Storable):
 
     def evaluate(self, /, **values: ArrayLike) -> Any:
         """Return g for a number or array of each random variable; a vector's is (..., size)."""
+        if self._needs_time:
+            require_names("evaluate", [TIME], tuple(values))
+            times = array(TIME, values[TIME], ndim=None)
+            return snapshot(self, Normal(mean=times.mean(), std=1e-3)).evaluate(**values)
         values = opened(values, vectors_in(self.variables))
         require_names("evaluate", self.names, tuple(values))
         for name in values:
@@ -346,6 +368,37 @@ def used_names(problem: Problem) -> set[str]:
     return names_in_use(problem._compiled.leaves, problem.space)
 
 
+def snapshot(problem: Problem, time: Distribution | float) -> Problem:
+    """Return the problem at one moment: with one value of each load, a t, and no evidence."""
+    variables = {**with_one_value(problem.variables), TIME: time}
+    space = _space_like(problem, variables)
+    return object.__new__(Problem)._define(problem.limit_state, variables, space, None)
+
+
+def exact_tape(problem: Problem) -> Tape:
+    """Return the tape of a traced g whose variables may be given whole or round values."""
+    return problem._compiled.build({}, exact=True)
+
+
+def _space(variables: Mapping[str, Any], correlation: Any, copula: Any) -> Space:
+    plain = with_one_value(variables)
+    if any(isinstance(value, Conditional) for value in plain.values()):
+        return bound_in_time(lambda known: Space(known, correlation, copula), plain)
+    return Space(plain, correlation, copula)
+
+
+def _space_like(problem: Problem, variables: Mapping[str, Any]) -> Space:
+    """Return a space with the problem's dependence, among those variables that are still random."""
+    names, random = problem.names, Distribution | Conditional | LoadProcess
+    pairs, kept = None, {name: isinstance(variables.get(name), random) for name in names}
+    if problem.correlation is not None:
+        both = np.outer(mask := list(kept.values()), mask)
+        indices = np.argwhere(np.triu(problem.correlation, 1) * both)
+        pairs = {(names[i], names[j]): problem.correlation[i, j] for i, j in indices}
+    copulas = (c._among([kept[name] for name in c.variables]) for c in problem.copulas)
+    return _space(variables, pairs or None, [c for c in copulas if c] or None)
+
+
 def evidence_names(problem: Problem) -> set[str]:
     """Return the variables and constants that a problem's evidence depends on."""
     return {name for each in problem._evidence for name in used_names(each)}
@@ -353,11 +406,13 @@ def evidence_names(problem: Problem) -> set[str]:
 
 def bound_evidence(item: BaseEvidence, variables: Mapping[str, Any], space: Space) -> Problem:
     """Return a problem whose g is the item's quantity, at the item's time."""
-    timed = dict(variables)
+    timed = with_one_value(variables)
     if item.year is not None and "t" not in space.columns:
         timed["t"] = item.year
     try:
         problem = object.__new__(Problem)._define(item.quantity, timed, space, None)
+        if TIME not in timed and any(TIME in leaf.arguments for leaf in problem._compiled.leaves):
+            require_names("it", [TIME], list(timed))
     except InputError as error:
         undated = "t" not in timed and "t" in _names_in(item.quantity)
         hint = ". If t is the time, say when this was seen, with year=" if undated else ""

@@ -10,7 +10,7 @@ from fastrel._checks import array, number
 from fastrel._errors import InputError
 from fastrel._vector_names import ElementName
 from fastrel.probability import Conditional, Distribution, Vector
-from fastrel.probability._internal import as_distribution
+from fastrel.probability._internal import LoadProcess, as_distribution
 
 
 def checked_variables(given: Mapping[Any, Any]) -> dict[str, Any]:
@@ -43,8 +43,8 @@ def opened(values: Mapping[str, Any], vectors: Mapping[str, Sequence[str]]) -> d
     return flat
 
 
-def _checked(name: str, value: Any) -> Distribution | Conditional | float:
-    if isinstance(value, (Conditional, Distribution)):
+def _checked(name: str, value: Any) -> Distribution | Conditional | LoadProcess | float:
+    if isinstance(value, (Conditional, Distribution, LoadProcess)):
         return value
     distribution = as_distribution(value, f"variable {name!r}", discrete=True)
     if distribution is not None:

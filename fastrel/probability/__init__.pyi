@@ -11,6 +11,7 @@ from ._fitting.predictive import Predictive
 from ._generalized import GEV, GeneralizedPareto
 from ._hazard import fit_hazard
 from ._mixture import Mixture
+from ._processes import Pulses, Renewed
 from ._special import Beta, Gamma, StudentT
 from ._triangular import Triangular
 from ._variables import Conditional, Vector
@@ -38,6 +39,8 @@ __all__ = [
     "Normal",
     "Poisson",
     "Predictive",
+    "Pulses",
+    "Renewed",
     "StudentT",
     "Triangular",
     "Uniform",

@@ -13,6 +13,7 @@ from fastrel.probability._dependence.nataf import correlation_rates, nataf
 from fastrel.probability._elementary import log_std_of
 from fastrel.probability._family import percent_doubt
 from fastrel.probability._mixture import cases_of, point_mass
+from fastrel.probability._processes import LoadProcess
 from fastrel.probability._standard import log_density, log_ndtr, ndtr, ndtri
 from fastrel.probability._table import distribution_from_table
 
@@ -20,6 +21,7 @@ __all__ = [
     "Arithmetic",
     "Curve",
     "Joint",
+    "LoadProcess",
     "NotOnTape",
     "Rising",
     "as_distribution",

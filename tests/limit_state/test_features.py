@@ -10,11 +10,27 @@ import fastrel as fr
 from fastrel.limit_state._features import FEATURES
 
 VARIABLES = {"r": fr.Normal(mean=10, std=1), "s": fr.Normal(mean=5, std=1), "k": 1.0}
+SYSTEM = fr.series("k * r - s", "9 - s")
 # For each feature: a problem that has it, a word of the refusal, and the functions that honour it.
 SPECIMENS = {
     "evidence": (
-        fr.Problem(fr.series("k * r - s", "9 - s"), VARIABLES, given=fr.Observed("r - 9")),
+        fr.Problem(SYSTEM, VARIABLES, given=fr.Observed("r - 9")),
         "evidence",
+        {"lifetime"},
+    ),
+    "time": (
+        fr.Problem(SYSTEM, VARIABLES | {"s": fr.Renewed(VARIABLES["s"], per_year=1)}),
+        "'s' is Renewed",
+        {"lifetime"},
+    ),
+    "time: pulses": (
+        fr.Problem(SYSTEM, VARIABLES | {"s": fr.Pulses(VARIABLES["s"], per_year=1)}),
+        "'s' is Pulses",
+        {"lifetime"},
+    ),
+    "time: without a value": (
+        fr.Problem(fr.series("k * r - s - t", "9 - s"), VARIABLES),
+        "needs 't'",
         {"lifetime"},
     ),
 }
@@ -42,7 +58,7 @@ FUNCTIONS = dict(functions_of_a_problem())
 
 
 def test_every_feature_and_method_is_tried():
-    assert SPECIMENS.keys() == FEATURES.keys()
+    assert {name.partition(":")[0] for name in SPECIMENS} == FEATURES.keys()
     assert {"form", "form_sweep", "sobol", "optimize", "limit_state"} <= FUNCTIONS.keys()
 
 

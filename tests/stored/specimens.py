@@ -127,6 +127,10 @@ def _reliability(folder):
     yield "design_values", fr.design_values(problem, "a", target_beta=3.8)
     yield "propagated", fr.propagate(problem, n=200, **SEEDED)
     yield "sobol", fr.sobol(problem, n=2048, groups={"all": problem.names}, **SEEDED)
+    yield "renewed", (renewed := fr.Renewed(variables["s"], per_year=2, probability_on=0.5))
+    yield "pulses", (pulses := fr.Pulses(variables["s"], per_year="0.1 * t"))
+    ageing = fr.Problem("r - t - (s + q) / a", variables | {"s": renewed, "q": pulses})
+    yield "lifetime", fr.lifetime(ageing, years=3, target_beta=3, n=256, **SEEDED)
     yield "fitted", (fitted := fr.fit([2.0, 2.4, 2.5, 2.9, 3.4], "gumbel"))
     yield "predictive", fitted.predictive
     yield "annex_d", fr.annex_d([2.0, 2.4, 2.5], cov=0.1)

@@ -1,0 +1,88 @@
+"""Add up weighted lives, and turn the sums into yearly probabilities with their errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrel._checks import FloatArray
+
+# Lives are dealt out to so many batches, whose scatter gives every error to about 4%.
+BATCHES = 256
+
+
+class Lives(NamedTuple):
+    """The chances of a first failure by year and life, and the lives' weights."""
+
+    first_failures: FloatArray
+    weights: FloatArray
+
+    def batched(self) -> FloatArray:
+        """Return rows of counts, of weights, and of each year's weighted chances, by batch."""
+        years, size = self.first_failures.shape
+        width = min(size, BATCHES)
+        rows = np.zeros((2 + years, -(-size // width) * width))
+        rows[0, :size], rows[1, :size] = 1.0, self.weights
+        np.multiply(self.first_failures, self.weights, out=rows[2:, :size])
+        return rows.reshape(len(rows), -1, width).sum(axis=1)
+
+
+class Estimates(NamedTuple):
+    values: FloatArray
+    covs: FloatArray  # infinite where the value is 0
+
+
+class LifeCurve(NamedTuple):
+    """For each year to come, given the years survived; ``survival`` is the chance of those."""
+
+    cumulative: Estimates
+    annual: Estimates
+    hazard: Estimates
+    survival: float
+
+
+class Batches:
+    """Running sums. Unless the weights are ``normalised``, their mean is not known to be 1."""
+
+    def __init__(self, years: int, survived: int, *, normalised: bool) -> None:
+        self._sums = np.zeros((2 + years, BATCHES))
+        self._survived, self._normalised = survived, normalised
+        self.size = 0
+
+    def add(self, rows: FloatArray) -> None:
+        self._sums[:, (self.size + np.arange(rows.shape[1])) % BATCHES] += rows
+        self.size += int(rows[0].sum())
+
+    @property
+    def cumulative(self) -> FloatArray:
+        """The sum of the weighted chances of failure up to each year, survived or not."""
+        return self._sums[2:].sum(axis=1).cumsum()
+
+    def curve(self) -> LifeCurve:
+        sums = self._sums[:, self._sums[0] > 0]
+        counts, weights, failures = sums[0], sums[1], sums[2:]
+        # The known mean of the weights is the better start while failure is rare. Once it is
+        # common, only the weights themselves keep what is left from being negative.
+        rare = self._normalised and failures.sum() < counts.sum() / 2
+        standing = (counts if rare else weights) - (failures.cumsum(axis=0) - failures)
+        failures, standing = failures[self._survived :], standing[self._survived :]
+        start = standing[0].sum() / (counts if rare else weights).sum() if weights.any() else 0.0
+        return LifeCurve(
+            _ratio(failures.cumsum(axis=0), standing[:1]),
+            _ratio(failures, standing[:1]),
+            _ratio(failures, standing),
+            float(start),
+        )
+
+
+@np.errstate(all="ignore")
+def _ratio(top: FloatArray, bottom: FloatArray) -> Estimates:
+    """Return the ratio of the sums along each row, with its error by the delta method."""
+    size, total = top.shape[1], top.sum(axis=1)
+    values = total / bottom.sum(axis=1)
+    misfits = (top - values[:, None] * bottom) / total[:, None]
+    covs = np.sqrt(np.einsum("ij,ij->i", misfits, misfits) * np.divide(size, size - 1))
+    seen = (total > 0) & (values > 0) & np.isfinite(values)
+    return Estimates(
+        np.where(seen, np.minimum(values, 1.0), 0.0),
+        np.where(seen & ~np.isnan(covs), covs, np.inf),
+    )
