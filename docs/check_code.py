@@ -72,10 +72,17 @@ def run_blocks(text, folder):
             yield block, "".join(python(folder, "-m", *command) for command in commands)
 
 
-def same_number(shown, printed, percent=0):
-    ours, theirs = (Decimal(number.replace(",", "")) for number in (shown, printed))
-    last_digit = Decimal(1).scaleb(ours.as_tuple().exponent) if "." in shown else 0
-    return abs(ours - theirs) <= max(last_digit, abs(ours) * percent / 100)
+def value(number):
+    return Decimal(number.replace(",", ""))
+
+
+def last_digit(number):
+    return Decimal(1).scaleb(value(number).as_tuple().exponent)
+
+
+def same_number(shown, printed, percent):
+    rounding = min(last_digit(shown), last_digit(printed)) if "." in shown + printed else 0
+    return abs(value(shown) - value(printed)) <= max(rounding, abs(value(shown)) * percent / 100)
 
 
 def same_line(shown, printed, percent):
@@ -100,7 +107,7 @@ def same_lines(shown, printed, percent=0):
 
 def is_current(block, printed):
     if block["shown"] is None:
-        return block["language"] == "sh" or not printed or True
+        return block["language"] == "sh" or not printed
     shown, percent = block["shown"].splitlines(), int(block["percent"] or 0)
     return same_lines(shown, printed.rstrip().splitlines(), percent)
 
@@ -115,9 +122,7 @@ def rewrite(page):
     text = page.read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder:
         for block, printed in reversed(list(run_blocks(text, Path(folder)))):
-            if not is_current(block, printed) or (
-                block["shown"] is None and block["language"] == "python" and printed
-            ):
+            if not is_current(block, printed):
                 opening = f"```output {block['percent']}%" if block["percent"] else "```output"
                 lines = [line.rstrip() for line in printed.rstrip().splitlines()]
                 output = "\n".join(["", opening, *lines, "```\n"]) if lines else ""
@@ -146,7 +151,8 @@ def test_example(example, tmp_path):
     assert printed
     prose = " ".join(re.findall(r"(?m)^# (.*)", example.read_text(encoding="utf-8")))
     for quoted in NUMBER.findall(" ".join(re.findall(r"\*\*(.*?)\*\*", prose))):
-        assert any(same_number(quoted, number) for number in printed), f"{quoted} is not printed"
+        nearest = min(abs(value(quoted) - value(number)) for number in printed)
+        assert nearest <= last_digit(quoted), f"{quoted} is not printed"
 
 
 @pytest.mark.parametrize(
@@ -156,6 +162,7 @@ def test_example(example, tmp_path):
         ("pf 1.24e-03", "pf 1.26e-03", 0, False),
         ("pf 1.24e-03", "pf 1.24e-04", 20, False),
         ("pf 1.24e-03 in 1,000 runs", "pf 1.40e-03 in 900 runs", 20, True),
+        ("pf 0.00", "pf 0.004", 0, False),
         ("beta 3.0", "beta -3.0", 0, False),
         ("storey 1", "storey 2", 0, False),
         ("by form", "by sorm", 0, False),

@@ -1,27 +1,41 @@
-"""From a four-storey building and a suite of records to its annual rate of collapse.
+"""
+How likely is this building to collapse in 50 years?
+====================================================
 
-The building is in four_storey.toml, and the site's hazard, taken as Sa at the building's period, in
-hazard.csv. Both are invented. Without a suite, simulated records stand in; they are more alike than
-real ones, so their dispersion, and with it the rate, is too low for a real assessment.
+A four-storey concrete frame is shaken ever harder by each of 44 ground motions, until it falls.
+That gives its collapse fragility, and with the site's hazard, its risk.
 
-    python collapse_risk.py [suite.csv]
+To use recorded motions, name a table, folder or zip of them: ``python collapse_risk.py suite.csv``.
 """
 
+# %%
+# The building
+# ------------
+# :download:`four_storey.toml <../../examples/four_storey.toml>` gives each storey a spring that
+# softens and wears, and the weight that it carries. A pushover shows whether the model behaves as
+# meant.
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import fastrel as fr
 from fastrel import dynamics as dyn
 from fastrel import fragility as fg
 
-HERE = Path(__file__).parent
-LIMITS = {"moderate": 0.02, "extensive": 0.04, "collapse": "collapse"}  # drift ratios
-MODELLING_DISPERSION = 0.35  # a judgement; a random structure would compute it
+HERE = Path(sys.argv[0]).parent
 
 building = fr.io.read_structure(HERE / "four_storey.toml")
-hazard = fr.io.read_hazard(HERE / "hazard.csv")
+capacity = dyn.pushover(building, np.linspace(0, 0.45, 181))
+print(f"Period {building.periods[0]:.2f} s, strength {capacity.base_shear.max() / 1e6:.1f} MN")
+fr.plot.pushover(capacity)
+
+# %%
+# Shaking it until it falls
+# -------------------------
+# Simulated motions stand in for recorded ones. An incremental dynamic analysis (IDA) finds the
+# spectral acceleration at which each first brings the building down.
 if len(sys.argv) > 1:
     records = fr.io.read_suite(sys.argv[1])
 else:
@@ -31,21 +45,44 @@ else:
     )
     records = ground.sample(44, rng=1)
 
-capacity = dyn.pushover(building, np.linspace(0, 0.45, 181))
-print(capacity, end="\n\n")
-fr.plot.pushover(capacity, "building_pushover.png")
+result = fg.ida(building, records, limit="collapse", demand="drift_ratio", units="g")
+print(result)
+fr.plot.ida_curves(result)
 
-result = fg.ida(building, records, limit=LIMITS, demand="drift_ratio", units="g")
-print(result, end="\n\n")
-fr.plot.ida_curves(result, "building_ida.png")
+# %%
+# The fragility curve
+# -------------------
+# The scatter of those intensities is the records' alone. A further dispersion of 0.35, which is a
+# judgement, allows for doubt about the model.
+fitted = result.fit().bootstrap(rng=1)
+curve = fitted.widened(0.35)
+print(f"Median {curve.median:.1f} g")
+print(f"Dispersion {fitted.dispersion:.2f} from the records, and {curve.dispersion:.2f} in all")
+_, ax = plt.subplots(figsize=(7, 4.4), layout="constrained")
+for one in (fitted, curve):
+    fr.plot.fragility_curves(one, ax=ax)
 
-curve = result.fit("collapse").bootstrap(rng=1).widened(MODELLING_DISPERSION)
-print(curve, end="\n\n")
-fr.plot.fragility_curves(curve, "building_collapse.png")
-
+# %%
+# The risk
+# --------
+# :download:`hazard.csv <../../examples/hazard.csv>` says how often the site sees each intensity.
+hazard = fr.io.read_hazard(HERE / "hazard.csv")
 levels = np.geomspace(0.1, 5, 1000)
-mce = levels[np.argmax(hazard(levels) < 1 / fg.return_period(probability=0.02, years=50))]
-print(f"The maximum considered earthquake has {result.measure} = {mce:.2f} g.")
-print(f"Collapse margin ratio: {result.collapse_margin_ratio(mce):.2f}")
-print(f"Probability of collapse in that earthquake: {curve(mce):.2f}\n")
+rare = levels[np.argmax(hazard(levels) < 1 / fg.return_period(probability=0.02, years=50))]
+print(f"The motion with a 2% chance in 50 years has {rare:.1f} g")
+print(f"In it, the chance of collapse is {curve(rare):.0%}")
+print(f"The collapse margin ratio is {result.collapse_margin_ratio(rare):.1f}")
+for name, one in {"Without the model's doubt": fitted, "With it": curve}.items():
+    print(f"{name}: {fg.lifetime_probability(one, hazard, years=50):.1%} in 50 years")
 print(fg.risk(curve, hazard, years=50))
+plt.show()
+
+# %%
+# What the answer means
+# ---------------------
+# The building has about a **1.8%** chance of collapse in 50 years. If the owner's target is 1%, it
+# falls short. Leaving out the doubt about the model would have given **1.2%**, so that judgement
+# deserves care; :doc:`the steel frame <steel_frame>` computes it instead.
+#
+# Recorded motions :doc:`scatter more than these </ground-models>`, and would raise the risk
+# further. :doc:`/collapse` has the options.

@@ -1,17 +1,25 @@
-"""Annual chance that an earthquake yields a wharf's piles, after Lee & Kim (2011).
+"""
+Is a wharf safer on vertical piles or on raked ones?
+====================================================
 
-The piles, the soil and the hazard are the paper's. Its three-dimensional ANSYS model cannot be
-rebuilt from it, so these are plane frames whose spans, free lengths and deck loads were chosen
-here: they show the method, and do not confirm the paper's indices. Units are MN and m.
+Two wharves are compared by the annual chance that an earthquake yields a pile. The piles, the soil
+and the hazard are those of Lee and Kim (2011), and so is the method: a response surface, which
+needs few solutions of the frame. The spans, free lengths and deck loads were chosen here. Units are
+MN and m.
 """
 
+# %%
+# The wharves
+# -----------
+# Each is a plane frame, with a soil spring at every metre of pile. Piles that cross in the
+# drawing pass one another, and are not joined.
 import math
+
+import matplotlib.pyplot as plt
 
 import fastrel as fr
 from fastrel import sfem
 
-RETURN_PERIODS = [50, 100, 200, 500, 1000, 2400, 4800]
-SURFACE_PGA = [0.0295, 0.0472, 0.0649, 0.0885, 0.1298, 0.2006, 0.2242]  # g
 TONNE_FORCE = fr.G / 1e3
 STEEL = {"E": 205_940.0, "weight": 7.8497 * TONNE_FORCE}
 CONCRETE = {"E": 28_620.0, "weight": 2.4504 * TONNE_FORCE}
@@ -66,30 +74,55 @@ def build_wharf(piles, free_length, soil, deck, deck_weight):
     return sfem.Frame(nodes, members, springs=springs, loads=gravity), sideways
 
 
-def main():
-    hazard = fr.fit_hazard(RETURN_PERIODS, SURFACE_PGA, distribution="weibull")
-    print(__doc__, f"Seismic coefficient: {hazard}", sep="\n")
-    variables = {
-        "S_y": fr.Normal(mean=376.74, cov=0.08),  # yield stress, MPa
-        "K_h": hazard,
-        "a_k": fr.Lognormal(mean=1.0, cov=0.755),  # factor on every soil spring
-    }
-    for name, wharf in WHARVES.items():
-        frame, sideways = build_wharf(**wharf)
-        problem = sfem.frame_problem(
-            frame,
-            sfem.Stress([name for name, member in frame.members.items() if member.Z]),  # the piles
-            limit="S_y",
-            variables=variables,
-            load_cases={"K_h": sideways},
-            spring_factor="a_k",
-        )
-        surface = fr.response_surface(problem)
-        check = fr.importance_sampling(problem, center=surface, target_cov=0.01, rng=1)
-        print(f"\nWharf on {name} piles", surface, check, sep="\n\n")
-        print(f"\nFORM on the frame itself: beta = {fr.form(problem).beta:.4f}")
-        fr.plot.frame(frame, f"wharf_{name}.png", units="m")
+wharves = {name: build_wharf(**wharf) for name, wharf in WHARVES.items()}
+_, axes = plt.subplots(1, 2, figsize=(8, 6), layout="constrained")
+for ax, (name, (frame, _)) in zip(axes, wharves.items(), strict=True):
+    fr.plot.frame(frame.replace(loads={}), units="m", ax=ax)
+    ax.set_title(f"On {name} piles")
 
+# %%
+# What is uncertain
+# -----------------
+# The year's strongest earthquake is fitted to the site's table of return periods.
+RETURN_PERIODS = [50, 100, 200, 500, 1000, 2400, 4800]
+SURFACE_PGA = [0.0295, 0.0472, 0.0649, 0.0885, 0.1298, 0.2006, 0.2242]  # g
 
-if __name__ == "__main__":
-    main()
+variables = {
+    "yield_stress": fr.Normal(mean=376.74, cov=0.08),
+    "earthquake": fr.fit_hazard(RETURN_PERIODS, SURFACE_PGA, distribution="weibull"),
+    "soil": fr.Lognormal(mean=1.0, cov=0.755),  # a factor on every spring
+}
+
+# %%
+# The reliability of each
+# -----------------------
+# The response surface finds the likeliest way to fail. Sampling the frame itself around that point
+# then checks it.
+for name, (frame, sideways) in wharves.items():
+    problem = sfem.frame_problem(
+        frame,
+        sfem.Stress([label for label, member in frame.members.items() if member.Z]),  # the piles
+        limit="yield_stress",
+        variables=variables,
+        load_cases={"earthquake": sideways},
+        spring_factor="soil",
+    )
+    surface = fr.response_surface(problem)
+    check = fr.importance_sampling(problem, center=surface, target_cov=0.01, rng=1)
+    print(f"On {name} piles")
+    print(f"  response surface: beta = {surface.beta:.2f}, from {surface.n_evaluations} solutions")
+    print(f"  sampling: beta = {check.beta:.2f}, pf = {check.pf:.1e} a year")
+    print(f"  likeliest failure at {surface.design_point['earthquake']:.2f} g")
+    print(f"  the earthquake's importance is {surface.importance['earthquake']:.0%}")
+plt.show()
+
+# %%
+# What the answer means
+# ---------------------
+# The raked wharf is about four times safer: **5.6e-05** a year, against **2.3e-04**. Some forty
+# solutions of each frame were enough, as sampling confirms. The earthquake holds **99%** of the
+# importance, so the very uncertain soil hardly matters.
+#
+# The raked wharf fails at **0.34 g**, beyond the last entry of the hazard table, so its figure
+# rests on the fitted tail. These plane frames :doc:`do not confirm the paper's indices
+# </validation>`. :doc:`/response-surface` has the options.
