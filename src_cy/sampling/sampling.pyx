@@ -1,20 +1,22 @@
 """Samplers that draw, evaluate and accumulate a block at a time.
 
-A traced limit state is run on each row of LANES samples while that row is in cache. Any other is
-called from Python once for the whole block, on the same points.
+A traced limit state is run on a chunk of a few rows of LANES samples, while they are in cache. Any
+other is called from Python once for the whole block, on the same points.
 """
 
 import numpy as np
 
+cimport cython
 from libc.math cimport INFINITY, pow, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from common.scratch cimport scratch
-from common.streams cimport Generator, normal_pair, normal_rows, start_block, uniform_rows
+from common.streams cimport Generator, normal_rows, start_block
 from common.vecmath cimport LANES, vlog
 from common.weights cimport WeightSums, add_weights, clear_weights, weight_totals
 from sampling.chains cimport accept, propose
+from sampling.inputs cimport draw_inputs
 from sampling.lines cimport Line, move_along, narrow, next_trial, start_lines, stretch
 from sampling.mixture cimport Mixture, choose_axes, place_samples, weigh_row
 from tape.api cimport Program, program_of
@@ -24,6 +26,7 @@ include "sampling/levels.pxi"  # functions for Python, which a .pxd cannot hold
 cdef double LEAST_SIGMA = 1e-12
 
 
+@cython.final
 cdef class Block:
     """One block's generator, memory and way of evaluating g.
 
@@ -51,9 +54,13 @@ cdef class Block:
             self.program = program_of(self.tape)
             if self.program.n_inputs != self.dimension:
                 raise ValueError("the tape has another number of variables")
-            self.work = self.doubles(self.program.work_size)
+            self.chunk = max(self.program.span, 2)  # even, for draw_inputs
+            self.work = self.doubles(self.program.span * self.program.work_size)
             self.program.prepare(self.program, self.work)
-            self.chunk = 1
+
+    cdef inline Py_ssize_t rows_from(self, Py_ssize_t first) noexcept nogil:
+        """The rows of the chunk that starts at row ``first``. The last chunk may be short."""
+        return min(self.chunk, self.rows - first)
 
     cdef double* doubles(self, Py_ssize_t count) except NULL:
         return <double*>scratch(self.memory, count * sizeof(double))
@@ -66,28 +73,40 @@ cdef class Block:
             raise ValueError("u and g do not fit the block")
         return 0
 
+    cdef inline const double* run(
+        self, const double* u, Py_ssize_t row, Py_ssize_t rows, const double* before
+    ) noexcept nogil:
+        """The tape's values on one of a chunk's ``rows``, given those of the row ``before``."""
+        if rows < self.program.span:
+            return self.program.run(self.program, u + row * self.width, self.work)
+        if row == 0 or self.program.span == 1:
+            return self.program.run_span(self.program, u + row * self.width, self.work)
+        return before + LANES
+
     cdef int evaluate(
         self, const double* u, double* g, Py_ssize_t used, const double* wanted
     ) except -1 nogil:
         """Evaluate a chunk's first ``used`` samples; if given, just those ``wanted`` (not zero)."""
-        cdef const double* values
-        cdef Py_ssize_t i, undefined = 0
+        cdef const double* values = NULL
+        cdef Py_ssize_t i, row, undefined = 0, rows = min((used + LANES - 1) // LANES, self.chunk)
         if self.program == NULL:
             with gil:
-                return self.call(u, g, used, wanted, False)
-        values = self.program.run(self.program, u, self.work)
-        for i in range(LANES):
-            undefined += values[i] != values[i]
-        memcpy(g, values, LANES * sizeof(double))
+                return self.call(u, g, rows, used, wanted, False)
+        for row in range(rows):
+            values = self.run(u, row, rows, values)
+            for i in range(LANES):
+                undefined += values[i] != values[i]
+            memcpy(g + row * LANES, values, LANES * sizeof(double))
         if undefined:
             with gil:
-                return self.call(u, g, used, wanted, True)
+                return self.call(u, g, rows, used, wanted, True)
         return 0
 
     cdef int call(
-        self, const double* u, double* g, Py_ssize_t used, const double* wanted, bint only_nan
+        self, const double* u, double* g, Py_ssize_t rows, Py_ssize_t used, const double* wanted,
+        bint only_nan,
     ) except -1:
-        cdef Py_ssize_t k, j, m, count = 0, lanes = self.chunk * LANES
+        cdef Py_ssize_t k, j, m, count = 0, lanes = rows * LANES
         cdef Py_ssize_t[::1] chosen = np.empty(lanes, np.intp)
         cdef double[:, ::1] points
         cdef const double[::1] values
@@ -115,19 +134,6 @@ cdef class Block:
         normal_rows(self.generator, u, self.dimension)
 
 
-cdef inline void draw_inputs(
-    Block block, Py_ssize_t row, Py_ssize_t n_uniform, double* spare, double* u
-) noexcept nogil:
-    cdef Py_ssize_t n_normal = block.dimension - n_uniform, paired = n_normal // 2 * 2
-    normal_rows(block.generator, u, paired)
-    # Normal variates come in pairs, so two rows of samples share the odd one.
-    if paired < n_normal and row % 2 == 0:
-        normal_pair(block.generator, u + paired * LANES, spare)
-    elif paired < n_normal:
-        memcpy(u + paired * LANES, spare, LANES * sizeof(double))
-    uniform_rows(block.generator, u + n_normal * LANES, n_uniform)
-
-
 def count_failures(
     source, key, uint64_t number, Py_ssize_t size, Py_ssize_t n_uniform, bint careful=False
 ):
@@ -138,11 +144,10 @@ def count_failures(
     cdef Block block = Block(source, key, number, size)
     cdef Py_ssize_t first = 0, row, i, used
     cdef Py_ssize_t quick_rows = 0 if careful or block.program == NULL else size // LANES
-    cdef double* u = block.doubles(block.chunk * block.width)
+    cdef double* u = block.doubles((block.chunk + block.chunk % 2) * block.width)
     cdef double* g = block.doubles(block.chunk * LANES)
-    cdef double* spare = block.doubles(LANES)
     cdef double[LANES] hits
-    cdef const double* values
+    cdef const double* values = NULL
     cdef double value, total = 0.0
     if not 0 <= n_uniform <= block.dimension:
         raise ValueError("there are not that many inputs")
@@ -150,13 +155,13 @@ def count_failures(
         for i in range(LANES):
             hits[i] = 0.0
         while first < block.rows:
-            for row in range(block.chunk):
-                draw_inputs(block, first + row, n_uniform, spare, u + row * block.width)
-            if first < quick_rows:
-                values = block.program.run(block.program, u, block.work)
-                for i in range(LANES):
-                    value = values[i]
-                    hits[i] += 0.0 if value > 0.0 else 1.0 if value <= 0.0 else value
+            draw_inputs(block.generator, block.rows_from(first), block.dimension, n_uniform, u)
+            if first + block.chunk <= quick_rows:
+                for row in range(block.chunk):
+                    values = block.run(u, row, block.chunk, values)
+                    for i in range(LANES):
+                        value = values[i]
+                        hits[i] += 0.0 if value > 0.0 else 1.0 if value <= 0.0 else value
             else:
                 used = min(size - first * LANES, block.chunk * LANES)
                 block.evaluate(u, g, used, NULL)
@@ -182,10 +187,10 @@ def draw(
     with nogil:
         while first < block.rows:
             points = &u[first, 0, 0]
-            for row in range(block.chunk):
+            for row in range(block.rows_from(first)):
                 block.normals(points + row * block.width)
             if spread != 1.0:
-                for k in range(block.chunk * block.width):
+                for k in range(block.rows_from(first) * block.width):
                     points[k] *= spread
             block.evaluate(points, &g[first, 0], size - first * LANES, NULL)
             first += block.chunk
@@ -197,10 +202,10 @@ cdef Py_ssize_t move_chains(
 ) except -1 nogil:
     cdef Py_ssize_t first = 0, row, moved = 0, d = block.dimension, width = block.width
     while first < block.rows:
-        for row in range(first, first + block.chunk):
+        for row in range(first, first + block.rows_from(first)):
             propose(block.generator, d, sigma, u + row * width, u_next + row * width)
         block.evaluate(u_next + first * width, g_next + first * LANES, size - first * LANES, NULL)
-        for row in range(first, first + block.chunk):
+        for row in range(first, first + block.rows_from(first)):
             moved += accept(
                 d, threshold, size - row * LANES, u + row * width, g + row * LANES,
                 u_next + row * width, g_next + row * LANES,
@@ -302,18 +307,19 @@ def weigh_failures(
     cdef double[LANES] log_weight
     cdef Py_ssize_t[LANES] chosen
     cdef WeightSums sums
-    cdef Py_ssize_t first = 0, row, i
+    cdef Py_ssize_t first = 0, rows, row, i
     cdef bint keep = kept is not None
     if keep:
         block.check(kept, kept_weights)
     with nogil:
         clear_weights(&sums)
         while first < block.rows:
-            for row in range(block.chunk):
+            rows = block.rows_from(first)
+            for row in range(rows):
                 draw_components(block, &mixture, chosen, axis, u + row * block.width)
                 place_samples(&mixture, chosen, axis, u + row * block.width)
             block.evaluate(u, g, size - first * LANES, NULL)
-            for row in range(block.chunk):
+            for row in range(rows):
                 weigh_row(&mixture, u + row * block.width, terms, log_weight)
                 for i in range(LANES):
                     log_weight[i] = log_weight[i] if g[row * LANES + i] <= 0.0 else -INFINITY
@@ -321,7 +327,7 @@ def weigh_failures(
                 if keep:
                     memcpy(&kept_weights[first + row, 0], log_weight, sizeof(log_weight))
             if keep:
-                memcpy(&kept[first, 0, 0], u, block.chunk * block.width * sizeof(double))
+                memcpy(&kept[first, 0, 0], u, rows * block.width * sizeof(double))
             first += block.chunk
     return weight_totals(&sums)
 
@@ -347,24 +353,24 @@ def weigh_lines(
     cdef double* wanted = block.doubles(lanes)
     cdef Py_ssize_t[LANES] chosen
     cdef WeightSums sums
-    cdef Py_ssize_t first = 0, row, k, node, used, active, n_evaluations = 0
+    cdef Py_ssize_t first = 0, rows, row, k, node, used, active, n_evaluations = 0
     if n_nodes < 2 or not tolerance >= 1e-13:
         raise ValueError("lines need two nodes and a tolerance above rounding")
     with nogil:
         clear_weights(&sums)
         while first < block.rows:
-            used = min(size - first * LANES, lanes)
-            for row in range(block.chunk):
+            rows, used = block.rows_from(first), min(size - first * LANES, lanes)
+            for row in range(rows):
                 k = row * block.width
                 draw_components(block, &mixture, chosen, axis + k, foot + k)
                 start_lines(&mixture, chosen, axis + k, foot + k, lines + row * LANES)
             for node in range(n_nodes):
                 for k in range(lanes):
                     t[k] = nodes[node]
-                move_along(block.chunk, block.dimension, foot, axis, t, u)
+                move_along(rows, block.dimension, foot, axis, t, u)
                 block.evaluate(u, scan + node * lanes, used, NULL)
             n_evaluations += used * n_nodes
-            for k in range(lanes):
+            for k in range(rows * LANES):
                 lines[k].failing, wanted[k] = scan[k] <= 0.0, k < used
             while True:
                 active = 0
@@ -376,17 +382,17 @@ def weigh_lines(
                         active += wanted[k] != 0.0
                 if active == 0:
                     break
-                move_along(block.chunk, block.dimension, foot, axis, t, u)
+                move_along(rows, block.dimension, foot, axis, t, u)
                 block.evaluate(u, g, used, wanted)
                 n_evaluations += active
                 for k in range(used):
                     if wanted[k] != 0.0:
                         narrow(lines + k, t[k], g[k])
-            for k in range(lanes):
+            for k in range(rows * LANES):
                 if lines[k].failing:
                     lines[k].probability += stretch(lines[k].entry, INFINITY)
                 g[k] = vlog(max(lines[k].probability, 0.0) / lines[k].share)
-            for row in range(block.chunk):
+            for row in range(rows):
                 add_weights(&sums, g + row * LANES, used - row * LANES)
             first += block.chunk
     return n_evaluations, weight_totals(&sums)

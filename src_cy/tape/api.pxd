@@ -16,6 +16,11 @@ cdef struct Program:
     # u holds n_inputs rows of LANES standard normal values. Returns a row of g, inside work.
     const double* (*run)(const Program* program, const double* u, double* work) noexcept nogil
 
+    # The same for `span` such sets of rows, one after the other, whose rows of g adjoin. It is
+    # quicker, gives the same bits, and needs a work buffer of span * work_size doubles.
+    Py_ssize_t span
+    const double* (*run_span)(const Program* program, const double* u, double* work) noexcept nogil
+
     # The rest serves the search for design points, one point at a time.
     Py_ssize_t n_nodes
     Py_ssize_t n_parameters

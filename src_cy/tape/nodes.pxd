@@ -14,15 +14,18 @@ cdef struct Node:
 
 
 cdef enum Action:
-    # What a node does to the row that the node before it left in registers.
-    SCALE, SCALE_INPUT, PLUS, MINUS, FROM, TIMES, OVER, UNDER, SQUARE, OTHER
+    # What an instruction does to the values that the one before it left in registers.
+    SCALE, SCALE_INPUT, FILL, PLUS, MINUS, FROM, TIMES, OVER, UNDER, SQUARE, OTHER
 
 
 cdef struct Instruction:
     int action
-    int load  # the row that first replaces the held one, or -1
-    int other  # the row of the second operand, or of the input
-    int store  # the row for the result; -1 if only the next node needs it
+    int node
+    # Rows of the work buffer, or -1. Arithmetic has a first operand only if it is not in registers.
+    int first
+    int second
+    int third
+    int store  # for the result, unless only the next instruction needs it
     double scale
     double offset
 
@@ -33,8 +36,8 @@ cdef struct Machine:
     const double* numbers  # scale and offset of each node
     const double* data
     const double* parameters
-    const int* rows  # the row of the work buffer that holds each node
-    const Instruction* instructions  # one for each node
+    const Instruction* instructions  # the last gives g
+    int n_instructions
     const int* consumers  # the last node that uses each node; -1 for none
     const int* branches  # pairs: a node, and FIRST or SECOND
     int output
@@ -42,8 +45,8 @@ cdef struct Machine:
     # Large functions are called through pointers, since a direct call would copy them into the
     # interpreters' loops and slow those. The last needs NumPy, and so lives in tape.pyx.
     double (*apply)(int op, double a, double b) noexcept nogil
-    void (*function_row)(
-        const Machine* m, int op, const double* a, const double* b, double* out
+    void (*function_rows)(
+        const Machine* m, int op, const double* a, const double* b, double* out, Py_ssize_t width
     ) noexcept nogil
     Py_ssize_t (*piecewise_row)(const double* table, const double* z, double* out) noexcept nogil
     double (*piecewise)(const double* table, double z, double* slope) noexcept nogil
@@ -69,12 +72,6 @@ cdef inline int operand_count(int op) noexcept nogil:
 
 cdef inline int operand(Node node, int which) noexcept nogil:
     return node.a if which == 0 else node.b if which == 1 else node.c
-
-
-cdef inline bint repeats(Node node, int which) noexcept nogil:
-    """Whether an earlier operand is the same node."""
-    cdef int used = operand(node, which)
-    return (which > 0 and used == node.a) or (which > 1 and used == node.b)
 
 
 cdef inline bint selects(int op) noexcept nogil:

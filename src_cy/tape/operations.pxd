@@ -2,9 +2,9 @@
 #
 # To add one, list it last here and in tape.pyi: stored tapes hold these numbers. Those after WHERE
 # have one operand. Give its value in point.pxd (apply) and its slope there too (derivative,
-# or reverse). It then runs in the lanes, one by one, until function_row in
-# lanes.pxd has a vector version. One that reads the tape's data, like QUANTILE, needs a case
-# in forward, reverse, other_row and Tape.check.
+# or reverse). It then runs in the lanes, one by one, until function_rows in
+# functions.pxd has a vector version. One that reads the tape's data, like QUANTILE, needs a case
+# in forward, reverse, other_rows and Tape.check.
 #
 # A selection with a scale of 1 only picks the more accurate of two formulas, or guards a range. It
 # is no corner of g, so FORM does not follow its branches.

@@ -7,15 +7,17 @@ from libc.string cimport memcpy
 from common.scratch cimport scratch
 from common.vecmath cimport LANES
 from tape.api cimport Program, run_points
-from tape.lanes cimport function_row, prepare, run, set_parameters, translate
+from tape.functions cimport function_rows
+from tape.lanes cimport SPAN, prepare, run, run_span, set_parameters
 from tape.nodes cimport (
     CELL_SIZE, CELLS, CELLS_PER_UNIT, FIRST, TERMS, Instruction, Machine, Node, operand,
-    operand_count, repeats, selects,
+    operand_count, selects,
 )
 from tape.pieces cimport (
     GUIDE_CELLS, GUIDE_CELLS_PER_UNIT, QUICK_TERMS, holds_pieces, piecewise, piecewise_row,
 )
 from tape.point cimport apply, force, forward, reverse
+from tape.schedule cimport Plan, schedule
 
 import numpy as np
 
@@ -83,9 +85,10 @@ cdef class Tape:
         m.parameters = <const double*>kept(self.keep, parameters, np.float64)
         m.output = output
         m.quantiles = <void*>quantiles
-        m.apply, m.function_row, m.exact_quantiles = apply, function_row, exact_quantiles
+        m.apply, m.function_rows, m.exact_quantiles = apply, function_rows, exact_quantiles
         m.piecewise, m.piecewise_row = piecewise, piecewise_row
         self.check(len(data), len(quantiles))
+        self.list_branches()
         self.plan()
         p.prepare, p.run, p.set_parameters = prepare, run, set_parameters
         p.forward, p.reverse, p.force = forward, reverse, force
@@ -115,34 +118,28 @@ cdef class Tape:
                 raise ValueError(f"node {i} is not valid")
 
     cdef plan(self):
-        """Give each node a row, reusing those that are no longer needed; list the branches."""
+        """Write the instructions for the lanes."""
         cdef Machine* m = &self.machine
-        cdef int* last_use = <int*>scratch(self.keep, 3 * self.size * sizeof(int))
-        cdef int* rows = last_use + self.size
-        cdef int* free = rows + self.size
-        cdef int i, k, used, n_rows = 0, n_free = 0
+        cdef list owner = []
+        cdef Py_ssize_t n_rows = schedule(
+            m,
+            <Plan*>scratch(owner, self.size * sizeof(Plan)),
+            <int*>scratch(owner, self.size * sizeof(int)),
+            <Instruction*>scratch(self.keep, self.size * sizeof(Instruction)),
+        )
+        m.program.work_size = m.program.n_parameters + 8 + n_rows * LANES
+        m.program.span, m.program.run_span = SPAN, run_span
+
+    cdef list_branches(self):
+        cdef Machine* m = &self.machine
+        cdef int* last_use = <int*>scratch(self.keep, self.size * sizeof(int))
+        cdef int i, k, used
         cdef Node node
         branches, listed = [], set()
         for i in range(self.size):
-            last_use[i] = -1
-            for k in range(operand_count(m.nodes[i].op)):
-                last_use[operand(m.nodes[i], k)] = i
-        for i in range(self.size):
-            node = m.nodes[i]
-            if n_free:
-                n_free -= 1
-                rows[i] = free[n_free]
-            else:
-                rows[i] = n_rows
-                n_rows += 1
+            node, last_use[i] = m.nodes[i], -1
             for k in range(operand_count(node.op)):
-                used = operand(node, k)
-                if last_use[used] == i and used != m.output and not repeats(node, k):
-                    free[n_free] = rows[used]
-                    n_free += 1
-            if last_use[i] < 0 and i != m.output:
-                free[n_free] = rows[i]
-                n_free += 1
+                last_use[operand(node, k)] = i
             for k in range(2 if selects(node.op) and m.numbers[2 * i] == 0.0 else 0):
                 used = operand(node, 0 if node.op == ABS else k)
                 inner = m.nodes[used].op
@@ -150,12 +147,9 @@ cdef class Tape:
                 if inner != CONSTANT and (inner != node.op or inner == ABS) and key not in listed:
                     listed.add(key)
                     branches += [i, FIRST + k]
-        m.consumers, m.rows = last_use, rows
-        m.instructions = <Instruction*>scratch(self.keep, self.size * sizeof(Instruction))
-        translate(m, <Instruction*>m.instructions)
+        m.consumers = last_use
         m.branches = <const int*>kept(self.keep, branches, np.intc)
         m.program.n_branches = len(branches)  # two for each pair
-        m.program.work_size = m.program.n_parameters + 8 + <Py_ssize_t>n_rows * LANES
 
     def __reduce__(self):
         return Tape, self.definition

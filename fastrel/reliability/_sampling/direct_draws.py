@@ -1,7 +1,9 @@
 """Spare crude Monte Carlo the detour from uniform variates to normal ones and back.
 
-A uniform, exponential or extreme-value variable enters a tape as ``Phi(u)`` or its logarithm. Where
-nothing else needs ``u``, ``Phi(u)`` can be drawn directly, at a tenth of the cost.
+A uniform, triangular, exponential or extreme-value variable enters a tape as ``Phi(u)``,
+``Phi(-u)`` or their logarithms. Where nothing else needs ``u``, ``Phi(u)`` can be drawn directly,
+at a tenth of the cost. Uniform variates are the midpoints of 2**52 cells, so ``1 - p`` is exact and
+both tails reach a probability of 1e-16, past what the largest number of samples can show.
 """
 
 from typing import NamedTuple
@@ -30,27 +32,51 @@ class DirectDraws(NamedTuple):
 
 
 def direct_draws(tape: Tape) -> DirectDraws:
-    """Rewrite ``tape``. One with correlated variables, which share their inputs, stays as it is."""
+    """Rewrite ``tape``, so that each input that it only ever takes ``Phi`` of is that value."""
     nodes, numbers, data, *rest = tape.definition
-    nodes, data = np.array(nodes), np.array(data)
-    op, a, b, c = nodes.T
-    inputs = np.flatnonzero(op == Op.INPUT)
     columns = np.arange(tape.n_inputs)
-    signs: list[float] = []
-    if len(inputs) != tape.n_inputs or (b[inputs] != 1).any():
-        return DirectDraws(tape, columns, signs)
-    operands = np.concatenate([a[op >= Op.AFFINE], b[op >= Op.ADD], c[op >= Op.WHERE]])
-    uses, uniform = np.bincount(operands, minlength=len(op)), []
-    for node in np.flatnonzero((op == Op.NDTR) | (op == Op.LOG_NDTR)):
-        score = a[node]
-        alone = op[score] == Op.INPUT and uses[score] == 1
-        if alone and abs(data[c[score]]) == 1 and numbers[score, 1] == 0:
-            uniform.append(a[score])
-            signs.append(float(data[c[score]]))
-            data[c[score]] = 1.0
-            op[node] = Op.ABS if op[node] == Op.NDTR else Op.LOG  # ABS stands for a plain copy
-    if not uniform:
-        return DirectDraws(tape, columns, signs)
-    columns = np.concatenate([np.delete(columns, uniform), uniform])
-    a[inputs] = np.argsort(columns)[a[inputs]]
-    return DirectDraws(Tape(nodes, numbers, data, *rest), columns, signs)
+    if not (signs := _direct_columns(tape)):
+        return DirectDraws(tape, columns, [])
+    nodes, numbers, data = np.array(nodes), np.array(numbers), np.array(data)
+    op, a, b, c = nodes.T
+    is_normal = ~np.isin(columns, list(signs))
+    columns = np.concatenate([columns[is_normal], list(signs)])
+    places, is_probability = np.argsort(columns), np.zeros(len(op), bool)
+    for node in np.flatnonzero(op == Op.INPUT):
+        own, weights = slice(a[node], a[node] + b[node]), data[c[node] : c[node] + b[node]]
+        if is_normal[a[node]]:
+            # The direct inputs that lie between correlated ones have no weight, and drop out.
+            kept = weights[is_normal[own]]
+            weights[: len(kept)], b[node] = kept, len(kept)
+        else:
+            weights *= signs[a[node]]  # p, or 1 - p for the opposite sign
+            numbers[node, 1], is_probability[node] = weights[0] < 0, True
+        a[node] = places[a[node]]
+    phis = np.flatnonzero((op == Op.NDTR) | (op == Op.LOG_NDTR))
+    for node in phis[is_probability[a[phis]]]:
+        op[node], numbers[node] = Op.AFFINE if op[node] == Op.NDTR else Op.LOG, (1.0, 0.0)
+    return DirectDraws(Tape(nodes, numbers, data, *rest), columns, list(signs.values()))
+
+
+def _direct_columns(tape: Tape) -> dict[int, float]:
+    """Return the inputs that enter only through ``Phi``, each with the sign of its first use."""
+    nodes, numbers, data, _, output, *_ = tape.definition
+    op, a, b, c = np.transpose(nodes)
+    is_phi = (op == Op.NDTR) | (op == Op.LOG_NDTR)
+    if not is_phi.any():
+        return {}
+    binary = (op >= Op.ADD) & (op <= Op.WHERE)
+    otherwise_used = {output, *a[(op >= Op.AFFINE) & ~is_phi], *b[binary], *c[op == Op.WHERE]}
+    needs_score, plain = np.zeros(tape.n_inputs, bool), set()
+    for node in np.flatnonzero(op == Op.INPUT):
+        weights = data[c[node] : c[node] + b[node]]
+        is_score = len(weights) == 1 and abs(weights[0]) == 1 and numbers[node, 1] == 0
+        if is_score and node not in otherwise_used:
+            plain.add(node)
+        else:
+            needs_score[a[node] + np.flatnonzero(weights)] = needs_score[a[node]] = True
+    signs: dict[int, float] = {}
+    for node in a[is_phi]:
+        if node in plain and not needs_score[a[node]]:
+            signs.setdefault(int(a[node]), float(data[c[node]]))
+    return signs

@@ -9,8 +9,11 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import fastrel as fr
+from fastrel._estimation.streams import Stream
+from fastrel._kernels import sampling
 from fastrel._kernels.tape import Op, Tape
 from fastrel.limit_state._tracing.builder import Trace
+from fastrel.reliability._sampling.standard_function import StandardFunction
 
 pytestmark = pytest.mark.kernel
 
@@ -121,6 +124,35 @@ def test_generated_formulas_match_numpy_and_differences(formula):
     for tape in (tape_of(formula), tape_of(function)):
         np.testing.assert_allclose(tape.evaluate(POINTS), expected, rtol=1e-8, atol=1e-10)
     assert_gradient_matches_differences(formula, POINTS)
+
+
+@settings(max_examples=60)
+@given(formulas(), st.integers(1, 400))
+def test_samplers_get_the_same_bits_from_several_rows_at_once(formula, size):
+    tape, rows = tape_of(formula), -(-size // 32)
+    u, g = np.empty((rows, 3, 32)), np.empty((rows, 32))
+    sampling.draw(StandardFunction(tape.evaluate, 3, tape=tape), Stream(1).key, 0, size, 1.0, u, g)
+    points = u.swapaxes(1, 2).reshape(-1, 3).copy()
+    np.testing.assert_array_equal(g.ravel()[:size], tape.evaluate(points)[:size])
+
+
+@pytest.mark.parametrize("formula", ["exp(200 * a)", "log(abs(a) * b**200)", "abs(a) ** b"])
+def test_a_special_value_does_not_change_its_neighbours(formula):
+    points = np.random.default_rng(0).uniform(0.1, 3.4, (3200, 3)) * [[-1, 1, 1]]
+    points[::2, 0] *= -1
+    among_special = np.insert(points, np.arange(0, 3200, 10), np.nan, axis=0)
+    g = tape_of(formula).evaluate(among_special)
+    np.testing.assert_array_equal(g[~np.isnan(g)], tape_of(formula).evaluate(points))
+
+
+def test_a_long_chain_and_a_wide_sum_are_scheduled():
+    def chain(a, b, c):
+        terms = [a * k + b for k in range(3000)]
+        for term in terms:
+            c = term - 0.5 * c
+        return c + sum(terms)
+
+    np.testing.assert_allclose(tape_of(chain).evaluate(POINTS), chain(*POINTS.T), rtol=1e-9)
 
 
 @pytest.mark.parametrize(

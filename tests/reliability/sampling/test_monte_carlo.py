@@ -10,6 +10,7 @@ from reference.problems import build
 from scipy import stats
 
 import fastrel as fr
+from fastrel._estimation.streams import Stream
 
 UNIT = fr.Normal(mean=0, std=1)
 
@@ -81,6 +82,32 @@ def test_each_variable_keeps_its_distribution_among_others(name):
     with pytest.raises(fr.EvaluationError) as caught:
         fr.monte_carlo(fr.Problem(f"sqrt({limit} - {name}) + {nothing}", variables), rng=1)
     assert caught.value.point[name] > limit
+
+
+@pytest.mark.kernel
+def test_a_models_points_are_those_of_the_first_release():
+    """Journals are searched by a point's bits. Those of a variate depend on the CPU's rounding."""
+    seen = []
+
+    def g(x, y, z):
+        seen.append(np.column_stack([x, y, z]))
+        return 1 - x
+
+    model = fr.Model(g)
+    fr.monte_carlo(fr.Problem(model, dict.fromkeys("xyz", UNIT)), n=1100, rng=1)
+    points = np.concatenate(seen)
+    stored = {
+        0: [0.28344694723566094, 0.6041719359307698, 0.1600120426759729],
+        33: [0.27733220851340756, 0.6941127028242622, -0.16118272940269165],
+        1023: [-0.12929457684447593, 0.297564269634912, -0.5673669959678062],
+        1024: [0.3508145693619306, 0.2562090726487322, -2.1095639074857107],
+        1099: [0.4377358514360927, -0.038887773665148846, 0.46920326440431714],
+    }
+    np.testing.assert_allclose(points[list(stored)], list(stored.values()), rtol=1e-13)
+    # Two rows of 32 samples take six rows of variates, and share the pair in the middle.
+    variates = Stream(1).normal((16, 2, 3, 32))
+    variates[:, 1] = np.roll(variates[:, 1], -1, axis=1)
+    np.testing.assert_array_equal(points[:1024], variates.swapaxes(2, 3).reshape(-1, 3))
 
 
 def test_correlated_uniform_variables():
