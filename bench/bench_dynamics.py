@@ -1,7 +1,11 @@
 """Time histories and spectra."""
 
+import functools
+
 import dynamics_peers as peers
 import gmspy
+import jax_peers
+import numba_lanes
 import numpy as np
 import pytest
 from reference import load
@@ -42,6 +46,27 @@ def test_bilinear_oscillators(table, record):
     job = "2,048 bilinear oscillators, 8,000 steps"
     table.ratio(job, "numba scalar loop", a, b, target=10)
     table.ratio(job, "OpenSeesPy (8 timed)", a, c * 256, target=2500)
+
+
+def test_bilinear_oscillators_beside_compilers(table, record):
+    omega = 2 * np.pi / np.linspace(0.2, 2, 2048)
+    piers = dyn.Oscillator(stiffness=omega**2, yield_force=1.0, hardening=0.05)
+    job = record.acceleration, record.dt, omega
+
+    def ours():
+        return dyn.peak_response(piers, record, substeps=1, threads=1).displacement
+
+    # Which block, and how many steps in registers, suit numba best depends on the CPU.
+    shapes = (32, 1), (64, 2), (256, 2), (256, 4)
+    lanes = [functools.partial(numba_lanes.oscillators(*shape), *job) for shape in shapes]
+    with jax_peers.process() as call:
+        with_jax = functools.partial(call, jax_peers.oscillators, *job)
+        for peer in (with_jax, *lanes):
+            np.testing.assert_allclose(peer(), ours(), rtol=1e-8)
+        a, b, *c = table.times(ours, with_jax, *lanes, rounds=15)
+    name = "2,048 bilinear oscillators, 8,000 steps"
+    table.ratio(name, "numba lanes, the best of four shapes", a, min(c), target=1.1)
+    table.ratio(name, "JAX", a, b)
 
 
 def test_yielding_buildings(table, record):

@@ -1,7 +1,9 @@
-"""The samplers beside OpenTURNS and NumPy, on RP14 and RP38 written as plain Python functions."""
+"""The samplers beside OpenTURNS, NumPy, numba and JAX, on RP14 and RP38 as Python functions."""
 
 import math
 
+import jax_peers
+import numba_lanes
 import numpy as np
 import openturns as ot
 import pytest
@@ -82,6 +84,35 @@ def test_monte_carlo(table, name):
     times = table.times(ours, theirs, lambda: numpy_monte_carlo(name, n), rounds=3)
     table.ratio(f"Monte Carlo, {name}, 10^6 samples", "OpenTURNS", times[0], times[1], target=10)
     table.ratio(f"Monte Carlo, {name}, 10^6 samples", "NumPy", times[0], times[2], target=3)
+
+
+@each_problem
+def test_monte_carlo_beside_compilers(table, name):
+    """The peers are compiled for this one problem. Our time includes tracing it."""
+    n, problem = 2**22, build(name, "function")
+    few = n // 16
+
+    def ours():
+        return fr.monte_carlo(problem, n=n, rng=1, threads=1).pf
+
+    with jax_peers.process() as call:
+        peers = {
+            "numba lanes, variates by hand": (n, lambda: numba_lanes.monte_carlo(name, n)),
+            "JAX, variates by hand": (n, lambda: call(jax_peers.monte_carlo, name, n, True)),
+            "JAX, jax.random (1/16 timed)": (
+                few,
+                lambda: call(jax_peers.monte_carlo, name, few, False),
+            ),
+        }
+        pf = CASES[name]["pf"]
+        for size, run in [(n, ours), *peers.values()]:
+            assert run() == pytest.approx(pf, abs=4 * math.sqrt(pf / size))
+        own, *others = table.times(ours, *(run for _, run in peers.values()), rounds=9)
+    for (peer, (size, _)), theirs in zip(peers.items(), others, strict=True):
+        target = 1 if peer.startswith("numba") else None
+        table.ratio(
+            f"Monte Carlo, {name}, 2^22 samples", peer, own, theirs * n / size, target=target
+        )
 
 
 @each_problem
