@@ -3,7 +3,7 @@
 import functools
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -75,6 +75,11 @@ class BaseEvaluator:
         self.shared = shared or SharedRuns()
         self._run = Run(self.progress, self.shared)
         self._solvers = [leaf for leaf in compiled.batch_leaves if leaf.costly]
+
+    @property
+    def solver_identities(self) -> list[Hashable]:
+        """One for each run that a new point takes; evaluators that share runs share these."""
+        return [solver.identity for solver in self._solvers]
 
     @property
     def thread_safe(self) -> bool:
@@ -289,18 +294,21 @@ class BaseEvaluator:
 
     def warnings(self, pf: float | None = None) -> tuple[Doubt, ...]:
         """Return what the limit state has to say about this analysis, and about its pf."""
-        counts = self.shared.counts
         slips = [doubt for leaf in self._compiled.leaves for doubt in leaf.slips(self._space)]
         slips += self._watch.doubts() if self._watch else ()
         if is_remote(pf):
             slips += remote_ratio(self._space, self._usual_size())
         beyond = [] if pf is None else beyond_the_data(self._space, pf)
-        reported = (
+        return *slips[:1], *beyond, *self.solver_warnings()
+
+    def solver_warnings(self) -> tuple[Doubt, ...]:
+        """Return what its batch limit states have to say, such as how many runs failed."""
+        counts = self.shared.counts
+        return tuple(
             text if isinstance(text, Doubt) else Doubt("limit_state", text)
             for leaf in self._compiled.batch_leaves
             for text in leaf.source.warnings(counts[id(leaf.source)])
         )
-        return *slips[:1], *beyond, *reported
 
 
 def _spread(values: FloatArray, rows: Any) -> FloatArray:

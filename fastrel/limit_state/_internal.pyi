@@ -2,6 +2,7 @@ from ._batch import as_number, describe
 from ._component import Branch, Component
 from ._cost import Cost
 from ._evaluator import BudgetError, not_a_number
+from ._logarithm import logarithm_of
 from ._outputs import OutputLimitState, OutputSource
 from ._over_time import TIME
 from ._parametric import parametric_tape
@@ -44,6 +45,7 @@ __all__ = [
     "evidence_names",
     "exact_tape",
     "listed",
+    "logarithm_of",
     "not_a_number",
     "parametric_tape",
     "read_formula",

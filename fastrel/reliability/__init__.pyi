@@ -1,5 +1,6 @@
 from ._auto.analysis_result import AnalysisResult
 from ._auto.analyze import analyze
+from ._auto.analyze_given import UpdatedResult
 from ._first_order.conditioning import ConditionedFormResult
 from ._first_order.design import DesignResult, design
 from ._first_order.form import form
@@ -19,6 +20,7 @@ from ._systems.parallel import parallel_probability
 from ._systems.planes import PlanesResult
 from ._systems.series import series_probability
 from ._systems.system_form import SystemFormResult, system_form
+from ._updating.posterior import UpdatedVariables
 
 __all__ = [
     "ActiveLearningResult",
@@ -38,6 +40,8 @@ __all__ = [
     "SurfaceIteration",
     "SweepResult",
     "SystemFormResult",
+    "UpdatedResult",
+    "UpdatedVariables",
     "active_learning",
     "analyze",
     "design",

@@ -11,6 +11,7 @@ from ._sampling.mixture import NormalMixture, fit_mixture, resample
 from ._sampling.subset_levels import SubsetRun, Subsets, summarise_runs
 from ._sampling.survey import survey
 from ._systems.series import series_of_planes
+from ._updating.density import posterior_density
 
 __all__ = [
     "Job",
@@ -23,6 +24,7 @@ __all__ = [
     "direct_draws",
     "fit_mixture",
     "parametric_searches",
+    "posterior_density",
     "resample",
     "run_analysis",
     "run_design",

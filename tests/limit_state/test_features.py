@@ -16,7 +16,7 @@ SPECIMENS = {
     "evidence": (
         fr.Problem(SYSTEM, VARIABLES, given=fr.Observed("r - 9")),
         "evidence",
-        {"lifetime"},
+        {"analyze", "lifetime"},
     ),
     "time": (
         fr.Problem(SYSTEM, VARIABLES | {"s": fr.Renewed(VARIABLES["s"], per_year=1)}),

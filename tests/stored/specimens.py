@@ -102,7 +102,10 @@ def _reliability(folder):
     yield "observed", (observed := fr.Observed("r - 250"))
     yield "measured", (measured := fr.Measured("r - t", [280, 290], error_std=20, year=5))
     yield "likelihood", (likelihood := fr.Likelihood("-s / 1e5", log=True))
-    yield "problem_given", fr.Problem(traced, variables, given=[observed, measured, likelihood])
+    given = fr.Problem(traced, variables, given=[observed, measured, likelihood])
+    yield "problem_given", given
+    yield "updated", (updated := fr.analyze(given, **SEEDED))
+    yield "updated_variables", updated.posterior
     yield "problem_formula", fr.Problem("r - s / a", variables)
     yield "problem_untraced", fr.Problem(untraced, variables, gradient=slope)
     yield "problem_model", fr.Problem(model, variables)

@@ -12,6 +12,7 @@ from fastrel._estimation.estimate import MAX_SAMPLES, Budget
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._results import announce
 from fastrel.limit_state import Problem
+from fastrel.limit_state._internal import check_problem
 from fastrel.reliability._auto.analysis_result import (
     AnalysisResult,
     Logbook,
@@ -84,6 +85,9 @@ def analyze(
     On a Model, or with fewer than 15,000 evaluations, FORM and active learning locate the failure
     regions, and importance sampling of the true limit state takes the rest of the budget.
 
+    If the problem has evidence (``given=``), pf is conditional on it, and the result is an
+    `UpdatedResult`, which also has ``prior_pf`` and the ``posterior`` of the variables.
+
     Parameters
     ----------
     problem : Problem
@@ -133,6 +137,11 @@ def run_analysis(
         target_cov = number("target_cov", target_cov, above=0, below=1)
     if max_evaluations is not None:
         max_evaluations = count("max_evaluations", max_evaluations, at_most=MAX_SAMPLES)
+    if check_problem(problem, honours=("evidence",)).given:
+        from fastrel.reliability._auto.analyze_given import analyze_given  # seldom needed
+
+        options = target_cov, max_evaluations, rng, threads, progress
+        return analyze_given(problem, *options, run_analysis)
     job = Job(problem, rng, threads, progress, max_evaluations)
     if max_evaluations is None:
         job.ledger.limit = min(2 * job.pace.default_samples, job.effort.most_analysis)

@@ -1,0 +1,1 @@
+"""Sampling under evidence: the posterior, and failure within it."""
