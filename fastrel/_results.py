@@ -1,17 +1,23 @@
-"""What every result shares: it is frozen, pickles, prints as a table and converts to JSON."""
+"""What every result shares: it is frozen, pickles, prints, converts and reports itself."""
 
 import dataclasses
 import html
 import math
 from collections.abc import Mapping
-from typing import Any, NoReturn, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, TypeVar, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastrel._columns import Columns, ends, filled
 from fastrel._errors import warn
+from fastrel._extras import require
+from fastrel._files import PathLike
 from fastrel._pickling import Storable
 from fastrel._tables import Table, printable
+
+if TYPE_CHECKING:
+    import pandas
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -48,16 +54,23 @@ class _Frozen(Storable):
 class Result(_Frozen):
     """Base of all results: read-only, printed as a table, and stored as JSON or by pickle.
 
+    Each knows what it was computed from, which `report` shows.
+
     Attributes
     ----------
     warnings : tuple of str
         Doubts about the result.
     """
 
-    # A subclass lists its fields and overrides _title, _rows and _tables. Arrays and dicts become
-    # read-only. A field whose name starts with _ stays out of to_dict.
+    # A subclass lists its fields and overrides _title, _rows, _tables and _columns. Arrays and
+    # dicts become read-only. A field whose name starts with _ stays out of to_dict.
 
     warnings: tuple[str, ...] = ()
+
+    # Set on each object by _recording.call.recorded. They are not fields, so that a result that
+    # dataclasses.replace has changed does not claim the inputs of the original.
+    _inputs: ClassVar[Any] = None
+    _part: ClassVar[str] = ""  # its place within the result that the call returned
 
     def __post_init__(self) -> None:
         state = self.__dict__
@@ -89,6 +102,55 @@ class Result(_Frozen):
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as valid JSON data. JSON has no infinity or NaN: they become None."""
         return {name: jsonable(value) for name, value in self._public_fields().items()}
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """Return the main numbers as a tidy pandas table, with the names and units of attributes.
+
+        The table's ``attrs`` hold the result's single values, its warnings and what is unchecked.
+        """
+        pandas = require("pandas", extra="pandas")
+        columns = {name: _with_nan(values) for name, values in filled(self._columns()).items()}
+        frame = pandas.DataFrame(columns, copy=True)
+        doubts = {n: list(map(str, getattr(self, n, ()))) for n in ("warnings", "unchecked")}
+        frame.attrs = self._single_values() | doubts
+        return frame
+
+    def report(
+        self, path: PathLike, *, title: str | None = None, figures: Mapping[str, Any] | None = None
+    ) -> None:
+        """Write one self-contained HTML page of the result, its warnings, inputs and figures.
+
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in ``.html``. The file is replaced whole or not at all.
+        title : str, optional
+            The page's heading, such as the job and the member.
+        figures : mapping, optional
+            Further matplotlib figures, by caption.
+        """
+        from fastrel._report.report import write_report
+
+        write_report(self, path, title, figures)
+
+    def _single_values(self) -> dict[str, Any]:
+        """Return the fields that are one number or word, and each interval as its two ends."""
+        values: dict[str, Any] = {}
+        for name, value in self._public_fields().items():
+            value = value.item() if isinstance(value, np.generic) else value
+            if isinstance(value, str | int | float):
+                values[name] = value
+            elif type(value) is tuple and len(value) == 2 and name.endswith(("interval", "bounds")):
+                values |= {end: float(at) for end, at in ends(name, value).items()}
+        return values
+
+    def _columns(self) -> Columns:
+        """Return the columns of `to_frame`. By default there is one row, of the single values."""
+        return self._single_values()
+
+    def _reported_with(self) -> "tuple[Result, ...]":
+        """Return the results within this one whose figures and doubts belong in its report."""
+        return ()
 
     def _title(self) -> str:
         return type(self).__name__
@@ -124,6 +186,12 @@ class Result(_Frozen):
             for label, text in self._remarks()
         )
         return f"<div><b>{html.escape(self._title())}</b>{tables}{doubts}</div>"
+
+
+def _with_nan(values: Any) -> Any:
+    """Return a column with NaN for None, so that pandas sees that the rest are numbers."""
+    is_listed = isinstance(values, list | tuple)
+    return [math.nan if value is None else value for value in values] if is_listed else values
 
 
 R = TypeVar("R", bound=Result)

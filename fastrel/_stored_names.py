@@ -7,6 +7,8 @@ new place. If the old module stays, end it with ``__getattr__ = former_names(__n
 
 PLACES = {
     # Private classes that public objects hold. The last place is the present one.
+    "Call": ["_recording.call"],
+    "Described": ["_recording.snapshot"],
     "ElementName": ["_vector_names"],
     "FrozenMapping": ["_results"],
     "Tape": ["_kernels.tape"],

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 from fastrel._checks import choice, number
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel.bayes._factors import MAX_BETA, MAX_COV, safety_factor
@@ -68,6 +69,7 @@ class DesignCapacity(Result):
         return [Table(rows, ("", "approximate", "exact"))]
 
 
+@recorded
 def design_capacity(
     strength: Any,
     *,

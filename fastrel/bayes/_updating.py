@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtr, stdtr
 
 from fastrel._checks import FloatArray, array, choice, number, one_of
+from fastrel._columns import Columns
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.call import recorded
 from fastrel._results import FrozenMapping, Result, announce
 from fastrel._tables import Table
 from fastrel.bayes._log_student import LogStudentT
@@ -116,6 +118,7 @@ class Posterior(Result):
         """The number of tests so far."""
         return len(self.tests)
 
+    @recorded
     def update(self, tests: ArrayLike) -> "Posterior":
         """Return the posterior after more tests. Their order and grouping do not matter."""
         more = _checked_tests(tests, self._prior.lognormal)
@@ -143,7 +146,13 @@ class Posterior(Result):
     def _tables(self) -> list[Table]:
         return [Table(self._comparison(), ("", "prior", "tests only", "updated"))]
 
+    def _columns(self) -> Columns:
+        names = "mean", "std_of_mean", "std", "cov", "fractile_5"
+        values = {name: row[1:] for name, row in zip(names, self._comparison(), strict=True)}
+        return {"stage": ("prior", "tests only", "updated")} | values
 
+
+@recorded
 def update_mean(
     tests: ArrayLike,
     *,

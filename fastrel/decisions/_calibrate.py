@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, choice, number
+from fastrel._columns import Columns, beside
 from fastrel._errors import ConvergenceError, InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import RngLike
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel.decisions._arguments import MAX_BETA, check_free, for_each, interval, named_problems
@@ -100,10 +102,22 @@ class CalibrationResult(Result):
         rows = list(zip(self.problems, *columns.values(), strict=True))
         return [Table(factors, ["factor", "before", "calibrated"]), Table(rows, ["", *columns])]
 
+    def _columns(self) -> Columns:
+        own = {
+            "weight": self.weights,
+            "target_beta": self.target_beta,
+            "start_beta": self.start_betas,
+            "beta": self.betas,
+            "beta_error": self.beta_errors,
+        }
+        own = {"problem": self.problems} | own
+        return {"problem": self.problems} | beside({**self.situations, **self.factors}, own)
+
     def _remarks(self) -> list[tuple[str, str]]:
         return [*(("unchecked", text) for text in self.unchecked), *super()._remarks()]
 
 
+@recorded
 def calibrate(
     problems: Problem | Sequence[Problem] | Mapping[str, Problem],
     factors: Mapping[str, float],

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from fastrel._checks import choice, number
+from fastrel._columns import Columns, stacked
 from fastrel._errors import ConvergenceError, InputError
 from fastrel._estimation.doubts import Doubt, doubts_in, merged
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel.limit_state import Problem
@@ -91,10 +93,29 @@ class DesignValuesResult(Result):
         ratios = (ratios[name] for ratios in self.design_over_characteristic.values())
         return "multiplies" if any(math.isclose(factor, r) for r in ratios) else "divides"
 
+    def _columns(self) -> Columns:
+        rows = [
+            {
+                "case": case,
+                "variable": name,
+                "characteristic": self.characteristic[name],
+                "basis": self.basis[name],
+                "design_point": self.design_points[case][name],
+                "design_over_characteristic": ratio,
+                "partial_factor": self.partial_factors.get(name),
+                "factor_use": self._use(name),
+                "combination_factor": self.combination_factors.get(name),
+            }
+            for case, ratios in self.design_over_characteristic.items()
+            for name, ratio in ratios.items()
+        ]
+        return stacked(rows)
+
     def _remarks(self) -> list[tuple[str, str]]:
         return [*(("unchecked", text) for text in self.unchecked), *super()._remarks()]
 
 
+@recorded
 def design_values(
     problem: Problem,
     constant: str,

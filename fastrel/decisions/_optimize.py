@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, choice, flag
+from fastrel._columns import Columns, attributes, beside
 from fastrel._errors import ConvergenceError, InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import RngLike
 from fastrel._kernels import core
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel.decisions._arguments import MAX_BETA, check_free, for_each, interval, named_problems
@@ -88,10 +90,16 @@ class OptimizationResult(Result):
         rows = list(zip(self.problems, *columns.values(), strict=True))
         return [Table(list(self.design.items()), ["design", "value"]), Table(rows, ["", *columns])]
 
+    def _columns(self) -> Columns:
+        own = {"problem": self.problems, "cost": self.cost, "beta": self.betas}
+        own |= attributes(self, "target_beta", "sampled_pf", "sampled_cov")
+        return {"problem": self.problems} | beside(self.design, own)
+
     def _remarks(self) -> list[tuple[str, str]]:
         return [*(("unchecked", text) for text in self.unchecked), *super()._remarks()]
 
 
+@recorded
 def optimize(
     cost: str | Callable[..., float],
     problems: Problem | Sequence[Problem] | Mapping[str, Problem],

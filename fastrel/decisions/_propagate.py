@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from fastrel._checks import FloatArray, array, count, number
+from fastrel._columns import Columns, attributes, stacked
 from fastrel._errors import warn
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._kernels.runner import run_blocks
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce, plain
 from fastrel._tables import Table
 from fastrel.decisions._quantities import Quantities, Quantity
@@ -134,7 +136,18 @@ class PropagationResult(Result):
             Table(outputs, ("output", "mean", "std", "5%", "95%")),
         ]
 
+    def _columns(self) -> Columns:
+        names = "mean", "mean_error", "std", "std_error", "skewness", "excess_kurtosis"
+        rows = [
+            {"quantity": quantity}
+            | attributes(one, *names, "minimum", "maximum")
+            | {f"quantile_{p:g}": one.quantile(p) for p in one._shown()}
+            for quantity, one in (("g", self), *self.outputs.items())
+        ]
+        return stacked(rows)
 
+
+@recorded
 def propagate(
     problem: Problem,
     *,

@@ -9,10 +9,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fastrel._checks import FloatArray, choice, count
+from fastrel._columns import Columns, ends, stacked
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._kernels.runner import run_blocks
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel._vector_names import vectors_in
@@ -85,7 +87,18 @@ class SobolResult(Result):
         ]
         return [Table(rows, ("", "first", "total", *(f"total of {name}" for name in self.outputs)))]
 
+    def _columns(self) -> Columns:
+        rows = [
+            {"variable": name, "quantity": quantity, "first": one.first[name], "total": total}
+            | ends("first", one.first_interval[name])
+            | ends("total", one.total_interval[name])
+            for quantity, one in (("g", self), *self.outputs.items())
+            for name, total in one.total.items()
+        ]
+        return stacked(rows)
 
+
+@recorded
 def sobol(
     problem: Problem,
     *,

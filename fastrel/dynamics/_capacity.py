@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array
+from fastrel._columns import Columns, attributes
 from fastrel._errors import InputError
+from fastrel._recording.call import recorded
 from fastrel._results import Result
 from fastrel.dynamics._structures import Oscillator
 from fastrel.springs import IMKBilinear, IMKPeakOriented, IMKPinching
@@ -44,7 +46,12 @@ class EquivalentOscillator(Result):
             ("collapse displacement (m)", self.oscillator._given["collapse_drift"]),
         ]
 
+    def _columns(self) -> Columns:
+        own = attributes(self.oscillator, "mass", "stiffness", "period", "damping")
+        return own | attributes(self, "participation_factor")
 
+
+@recorded
 def equivalent_oscillator(
     roof_displacement: ArrayLike,
     base_shear: ArrayLike,

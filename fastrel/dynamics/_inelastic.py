@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array, number
+from fastrel._columns import Columns, attributes, distinct, grid
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel._units import G
@@ -82,6 +84,14 @@ class InelasticSpectrum(Result):
         header = ("record", "period (s)", "ductility", "strength ratio", "yield (g)", "peak (m)")
         skip = isinstance(self.record, str)
         return [Table(list(zip(*columns[skip:], strict=True)), header[skip:], max_rows=120)]
+
+    def _columns(self) -> Columns:
+        levels = np.size(self.ductility) // (np.size(self.record) * self.periods.size)
+        axes = {"record": distinct(self.record), "period": self.periods, "level": range(levels)}
+        names = "ductility", "strength_ratio", "yield_acceleration", "displacement"
+        columns = grid(axes, attributes(self, *names, "displacement_ratio", "damping"))
+        del columns["level"]
+        return columns
 
 
 class _Oscillators:
@@ -246,6 +256,7 @@ def _spectrum(
     )
 
 
+@recorded
 def constant_ductility(
     record: Record | Iterable[Record],
     periods: ArrayLike,
@@ -284,6 +295,7 @@ def constant_ductility(
     return _spectrum(record, periods, "ductility", levels, damping, shape, settings, tolerance)
 
 
+@recorded
 def constant_strength(
     record: Record | Iterable[Record],
     periods: ArrayLike,

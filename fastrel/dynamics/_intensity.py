@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from fastrel._checks import FloatArray
+from fastrel._columns import Columns, attributes, distinct, grid
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel._units import G
@@ -61,6 +63,9 @@ class IntensityMeasures(Result):
         rows = zip(self.record, *(getattr(self, name) for name in _LABELS), strict=True)
         return [Table(list(rows), ("record", *_LABELS.values()), max_rows=120)]
 
+    def _columns(self) -> Columns:
+        return grid({"record": distinct(self.record)}, attributes(self, *_LABELS))
+
 
 def running_integral(values: FloatArray, dt: float) -> FloatArray:
     """Return the trapezoidal integral up to each sample."""
@@ -80,6 +85,7 @@ def _measures(record: Record) -> dict[str, float]:
     }
 
 
+@recorded
 def intensity_measures(record: Record | Iterable[Record]) -> IntensityMeasures:
     """Return the peaks, Arias intensity, CAV and significant durations of a record or a suite.
 

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array, choice
+from fastrel._columns import Columns, attributes
 from fastrel._errors import InputError
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel.dynamics._base import Structure
@@ -49,6 +51,7 @@ class Pushover(FrameOutputs, Result):
         """Of each floor in m, with the axes (point, storey)."""
         return np.cumsum(self.drift, axis=1)
 
+    @recorded
     def equivalent_oscillator(self, **options: Any) -> EquivalentOscillator:
         """Reduce the curve with `equivalent_oscillator`, in the shape that the pattern implies."""
         return equivalent_oscillator(
@@ -82,7 +85,15 @@ class Pushover(FrameOutputs, Result):
         rows = list(zip(*columns, drifts.argmax(axis=1) + 1, strict=True))
         return [Table(rows, ("roof (m)", "base shear (N)", largest, "in storey"))]
 
+    def _columns(self) -> Columns:
+        name, drifts = (
+            ("drift", self.drift) if self.drift_ratio is None else ("drift_ratio", self.drift_ratio)
+        )
+        storeys = {f"{name}_{storey}": values for storey, values in enumerate(drifts.T, 1)}
+        return attributes(self, "roof_displacement", "base_shear") | storeys
 
+
+@recorded
 def pushover(
     structure: Structure, roof_displacements: ArrayLike, pattern: ArrayLike | str | None = None
 ) -> Pushover:

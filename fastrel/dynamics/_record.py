@@ -1,5 +1,6 @@
 """A ground acceleration history."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastrel._checks import FloatArray, array, number, one_of
 from fastrel._errors import InputError
 from fastrel._pickling import Storable
+from fastrel._recording.snapshot import Described
 from fastrel._units import G, acceleration_unit
 
 MAX_POINTS = 10_000_000
@@ -61,6 +63,14 @@ class Record(Storable):
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
         return f"Record({name}{len(self):,} points, dt={self.dt:g} s, pga={self.pga / G:.4g} g)"
+
+    @functools.cached_property
+    def _summary(self) -> Described:
+        parts = {"name": self.name, "points": len(self), "dt": self.dt, "pga": self.pga}
+        return Described("Record", parts)
+
+    def _as_input(self) -> Described:
+        return self._summary
 
     @property
     def time(self) -> FloatArray:

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array, choice, count, number
+from fastrel._columns import Columns, attributes, distinct, grid
 from fastrel._errors import InputError
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel.dynamics._analyses import MAX_RESULTS, Analyses, IntArray, Motions, Scheme, Settings
@@ -62,6 +64,8 @@ class PeakResponse(Result):
     _heights: FloatArray | None = None
     _further: Mapping[str, FloatArray] = dataclasses.field(default_factory=dict)
     _call: tuple[Any, ...] | None = None  # kept if the fast bilinear kernels left demands out
+    _names: tuple[str, ...] = ()  # of the records
+    _scales: FloatArray | None = None
 
     @functools.cached_property
     def _all_further(self) -> Mapping[str, FloatArray]:
@@ -176,6 +180,26 @@ class PeakResponse(Result):
             Table(summary, ("" if standing.all() else "standing", "least", "median", "greatest"))
         ]
 
+    def _columns(self) -> Columns:
+        shape = np.shape(self.drift)
+        counted = zip(self.axes, shape, strict=True)
+        axes: dict[str, Any] = {name: np.arange(n) + (name == "storey") for name, n in counted}
+        if "record" in axes and self._names:
+            axes["record"] = distinct(self._names)
+        if "scale" in axes:
+            axes = {
+                "scale_index" if k == "scale" and self._scales is None else k: v
+                for k, v in axes.items()
+            }
+            axes |= {} if self._scales is None else {"scale": self._scales}
+        values = attributes(self, "displacement", "drift", "drift_ratio", "ductility", "residual")
+        values |= {
+            name: self._further.get(name) for name in ("floor_acceleration", "hysteretic_energy")
+        }
+        for name, value in attributes(self, "collapsed", "converged").items():
+            values[name] = np.asarray(value)[..., None] if "storey" in axes else value
+        return grid(axes, values)
+
 
 class TimeHistory(FrameOutputs, Result):
     """The response at every integration step, with axes (structure, time, storey).
@@ -262,7 +286,19 @@ class TimeHistory(FrameOutputs, Result):
     def _tables(self) -> list[Table]:
         return self.peak._tables()
 
+    def _columns(self) -> Columns:
+        axes: dict[str, Any] = {"time": self.time}
+        ground = self.ground_acceleration
+        if "structure" in self.peak.axes:
+            axes = {"structure": range(len(self.drift))} | axes
+        if "storey" in self.peak.axes:
+            axes["storey"], ground = range(1, self.drift.shape[-1] + 1), ground[:, None]
+        motion = "displacement", "velocity", "acceleration", "total_acceleration"
+        storeys = "drift", "drift_ratio", "force", "damper_force", "hysteretic_energy"
+        return grid(axes, {"ground_acceleration": ground} | attributes(self, *motion, *storeys))
 
+
+@recorded
 def peak_response(
     structure: Structure,
     records: Record | Iterable[Record],
@@ -384,10 +420,13 @@ def _peak_response(
         warnings=peaks.warnings + finished.doubts(),
         _heights=of_structure(structure._heights()),
         _further=demands,
+        _names=() if isinstance(given, Record) else tuple(record.name for record in given),
+        _scales=factors,
         _call=None if demands else (structure, given, factors, substeps),
     )
 
 
+@recorded
 def time_history(
     structure: Structure,
     record: Record,

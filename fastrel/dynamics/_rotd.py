@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array, count, number
+from fastrel._columns import Columns, attributes, grid
 from fastrel._errors import InputError
 from fastrel._kernels import spectrum
 from fastrel._kernels.runner import run_blocks
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel._units import G
@@ -64,7 +66,13 @@ class RotatedSpectrum(Result):
         header = ("period (s)", "RotD50 (g)", "RotD100 (g)", "angle (degrees)")
         return [Table(list(zip(*columns, strict=True)), header, max_rows=120)]
 
+    def _columns(self) -> Columns:
+        return grid(
+            {"period": self.periods}, attributes(self, "damping", "rotd50", "rotd100", "angle")
+        )
 
+
+@recorded
 def rotd(
     first: Record,
     second: Record,

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array, count, number
+from fastrel._columns import Columns, attributes, distinct, grid
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel._units import G
@@ -47,6 +49,12 @@ class SuiteSpectra(Result):
         values = self.mean, self.psa.min(axis=0), self.psa.max(axis=0)
         rows = zip(np.ravel(self.periods), *(np.ravel(v) / G for v in values), strict=True)
         return [Table(list(rows), ("period (s)", "mean (g)", "least (g)", "most (g)"))]
+
+    def _columns(self) -> Columns:
+        return grid(
+            {"record": distinct(self.names), "period": self.periods},
+            attributes(self, "psa", "mean"),
+        )
 
 
 class Selection(SuiteSpectra):
@@ -87,7 +95,13 @@ class Selection(SuiteSpectra):
         rows = zip(self.indices.tolist(), self.names, self.scales, strict=True)
         return [Table(list(rows), ("index", "record", "scale"), max_rows=120)]
 
+    def _columns(self) -> Columns:
+        each = {"index": np.reshape(self.indices, (-1, 1)), "scale": self.scales[:, None]}
+        axes = {"record": distinct(self.names), "period": self.periods}
+        return grid(axes, each | attributes(self, "psa", "mean", "target"))
 
+
+@recorded
 def suite_spectra(
     suite: Iterable[Record],
     periods: ArrayLike,
@@ -141,6 +155,7 @@ def _best(ratios: FloatArray, n: int) -> Any:
     return np.sort(chosen)
 
 
+@recorded
 def select_records(
     suite: Iterable[Record],
     target: TargetSpectrum,

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array, count
+from fastrel._columns import Columns, attributes, grid
 from fastrel._errors import InputError
 from fastrel._kernels import core, spectrum
 from fastrel._kernels.runner import run_blocks
+from fastrel._recording.call import recorded
 from fastrel._results import Result
 from fastrel._tables import Table
 from fastrel._units import G
@@ -55,7 +57,12 @@ class ResponseSpectrum(Result):
         header = ("damping", "period (s)", "SD (m)", "PSV (m/s)", "PSA (g)")
         return [Table(list(zip(*columns, strict=True)), header, max_rows=120)]
 
+    def _columns(self) -> Columns:
+        axes = {"damping": self.damping, "period": self.periods}
+        return grid(axes, attributes(self, "sd", "psv", "psa"))
 
+
+@recorded
 def response_spectrum(
     record: Record,
     periods: ArrayLike,

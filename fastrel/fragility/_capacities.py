@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from fastrel._checks import FloatArray, array, choice, count
 from fastrel._errors import ConvergenceError, InputError
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.fragility._curve import Fragility, fitted, named_columns
 from fastrel.fragility._doubts import extrapolated, of_state, unequal_dispersions, unidentified
@@ -20,6 +21,7 @@ MAX_RECORDS = 1_000_000
 _LEAST_SCATTER = 0.01  # about the accuracy of a time history
 
 
+@recorded
 def fit_ida(
     capacities: ArrayLike | Mapping[str, ArrayLike],
     *,

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from fastrel._checks import FloatArray, array
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.fragility._curve import Fragility, Limits, curves_of, fitted, named_limits
 from fastrel.fragility._doubts import extrapolated, of_state, unidentified
@@ -21,6 +22,7 @@ _BEND_CONFIDENCE = 0.995  # one-sided, so that chance marks one straight cloud i
 _DOUBTFUL_SHIFT = 0.1  # of the log median
 
 
+@recorded
 def fit_cloud(
     intensities: ArrayLike,
     demands: ArrayLike,

@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from fastrel._checks import FloatArray, array, number, suggest
+from fastrel._columns import Columns, attributes, ends, stacked
 from fastrel._errors import InputError, warn
 from fastrel._estimation.streams import RngLike
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce, plain
 from fastrel._tables import Table, format_cell
 from fastrel.fragility import _lognormal
@@ -42,6 +44,7 @@ class _Fit(Result):
     def _mapped(self, change: Any, warnings: tuple[str, ...]) -> Self:
         raise NotImplementedError
 
+    @recorded
     def bootstrap(self, n: int = 1000, *, level: float = 0.95, rng: RngLike = None) -> Self:
         """Return the fit with bias-corrected percentile intervals from ``n`` refits.
 
@@ -50,10 +53,12 @@ class _Fit(Result):
         """
         return self._announced(Bootstrap(self._data(), n, level, rng))
 
+    @recorded
     def profile(self, *, level: float = 0.95) -> Self:
         """Return the fit with likelihood-ratio intervals, which need independent observations."""
         return self._announced(Profile(self._data(), level))
 
+    @recorded
     def labelled(self, *, measure: str | None = None, units: str | None = None) -> Self:
         """Return the fit with its intensity named, as figures, exports and risk need it.
 
@@ -69,6 +74,7 @@ class _Fit(Result):
         labels = {"measure": measure, "units": known.units or units}
         return self._mapped(lambda curve: dataclasses.replace(curve, **labels), self.warnings)
 
+    @recorded
     def widened(self, dispersion: float) -> Self:
         """Return the fit with a further ``dispersion``, such as that of modelling uncertainty.
 
@@ -273,6 +279,15 @@ class FragilityCurve(_Fit):
         estimates = zip(("median", "dispersion"), self._estimates(), strict=True)
         return [("state", self.name), *estimates, *self._context()]
 
+    def _columns(self) -> Columns:
+        own = {"state": self.name} | attributes(self, "median", "dispersion")
+        own |= ends("median", self.median_interval) | ends("dispersion", self.dispersion_interval)
+        return own | {
+            "measure": self.measure or "",
+            "units": self.units or "",
+            "method": self.method,
+        }
+
 
 class DamageStates(_Fit):
     """Fragility curves of ordered damage states.
@@ -404,10 +419,14 @@ class DamageStates(_Fit):
         rows = [(curve.name, *curve._estimates()) for curve in self]
         return [Table(rows, header=("state", "median", "dispersion"), max_rows=None)]
 
+    def _columns(self) -> Columns:
+        return stacked([curve._columns() for curve in self])
+
 
 Fragility: TypeAlias = FragilityCurve | DamageStates
 
 
+@recorded
 def damage_states(
     medians: Sequence[float] | Mapping[str, float],
     *,

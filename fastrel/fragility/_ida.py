@@ -10,6 +10,7 @@ from fastrel._checks import FloatArray, array, count, flag, number
 from fastrel._errors import ConvergenceError, InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import RngLike
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel._units import G
 from fastrel.dynamics import Record, Structure
@@ -32,6 +33,7 @@ _PROPORTIONAL = ("drift", "displacement", "ductility", "drift_ratio")  # roughly
 _IMPLAUSIBLE_PGA = 30 * G  # at the lightest state's median; the strongest on record is about 4 g
 
 
+@recorded
 def ida(
     structure: Structure,
     records: Record | Iterable[Record],
@@ -211,6 +213,7 @@ def _capacity_doubts(
     return tuple(doubts)
 
 
+@recorded
 def stripe_analysis(
     structure: Structure,
     records: Iterable[Record] | Sequence[Iterable[Record]],

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from fastrel._checks import FloatArray, array, number, one_of
+from fastrel._columns import Columns
 from fastrel._errors import InputError, warn
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce, plain
 from fastrel._tables import Table
 from fastrel.fragility._curve import Limits, exclusive, named_limits
@@ -133,7 +135,12 @@ class ReturnPeriodModel(Result):
             Table(constants, header=("line", "K0", "K1")),
         ]
 
+    def _columns(self) -> Columns:
+        logs = {"log_mean": self.log_means, "log_std": self.log_stds}
+        return {"return_period": self.return_periods, "median": np.exp(self.log_means)} | logs
 
+
+@recorded
 def fit_return_period(
     return_periods: ArrayLike,
     demands: Sequence[ArrayLike] | None = None,

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from fastrel._checks import FloatArray, array, flag, number, one_of
+from fastrel._columns import Columns, attributes, ends, grid
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._pickling import Storable
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce, plain
 from fastrel._tables import Table
 from fastrel._units import G, find_acceleration_unit
@@ -167,6 +169,11 @@ class Risk(Result):
         header = ("state", "annual rate", f"probability in {self.years:g} years")
         return [Table(list(zip(self.states, rates, chances, strict=True)), header, max_rows=None)]
 
+    def _columns(self) -> Columns:
+        values = attributes(self, "annual_rate") | ends("annual_rate", self.annual_rate_interval)
+        values |= attributes(self, "years", "probability")
+        return grid({"state": self.states}, values | ends("probability", self.probability_interval))
+
 
 def annual_rate(
     curve: Fragility, hazard: Any, *, extrapolate: bool = True, hazard_units: str | None = None
@@ -218,6 +225,7 @@ def lifetime_probability(
     return announce(_risk(curve, site, years, extrapolate, intervals=False)).probability
 
 
+@recorded
 def risk(
     curve: Fragility,
     hazard: Any,

@@ -9,8 +9,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from fastrel._checks import FloatArray, choice, count, number
+from fastrel._columns import Columns, distinct, grid
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel.fragility._capacities import fit_capacities
@@ -49,6 +51,7 @@ class _Scaled(Result):
     _single: bool
     _measures: tuple[tuple[str, tuple[float, ...]], ...] = ()  # if each structure has its own
 
+    @recorded
     def fit(self, state: str | None = None) -> Any:
         """Return the lognormal `FragilityCurve`, or `DamageStates` for several limits.
 
@@ -67,6 +70,7 @@ class _Scaled(Result):
         """Return `fit` for each structure, as for a portfolio."""
         return [self.structure(index).fit(state) for index in range(self._n_structures)]
 
+    @recorded
     def structure(self, index: int) -> Self:
         """Return the part of the result that belongs to one structure of several."""
         index = count("index", index, at_least=0, at_most=self._n_structures - 1)
@@ -160,6 +164,9 @@ class _Scaled(Result):
         header = "state", "dispersion", "record to record", "modelling", "its share of variance"
         return [Table(rows, header)] if rows else []
 
+    def _structure_axis(self) -> dict[str, Any]:
+        return {} if self.structures == "single" else {"structure": range(self._n_structures)}
+
 
 class IdaResult(_Scaled):
     """IDA curves, and where each first reaches each limit. ``fit()`` gives the fragility.
@@ -241,6 +248,12 @@ class IdaResult(_Scaled):
         header = "state", "limit", "reached by", "16% at", "50% at", "84% at"
         return [Table(rows, header), *super()._tables()]
 
+    def _columns(self) -> Columns:
+        axes = self._structure_axis() | {"record": distinct(self.records), "state": self.states}
+        last = np.reshape(self.censored_at, (-1, 1, 1) if np.ndim(self.censored_at) else ())
+        values = {"limit": self.limits, "capacity": self.capacities, "censored_at": last}
+        return grid(axes, values)
+
 
 class StripeResult(_Scaled):
     """Peak demands and failures at each stripe. ``fit()`` gives the fragility.
@@ -306,6 +319,12 @@ class StripeResult(_Scaled):
         rows = list(zip(self.intensities, n, *failures.T, strict=True))
         counted = "records" if self.structures == "single" else "analyses"
         return [Table(rows, ("intensity", counted, *self.states)), *super()._tables()]
+
+    def _columns(self) -> Columns:
+        n, failures = self._counts()
+        axes = self._structure_axis() | {"intensity": self.intensities, "state": self.states}
+        n = n[..., None] if self._structure_axis() else n[0, :, None]
+        return grid(axes, {"limit": self.limits, "n": n, "failures": failures})
 
 
 def demand_label(demand: str) -> str:

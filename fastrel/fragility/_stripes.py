@@ -10,6 +10,7 @@ from scipy.special import chdtrc, xlogy
 from fastrel._checks import FloatArray, array, one_of
 from fastrel._errors import ConvergenceError, InputError
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.fragility import _lognormal
 from fastrel.fragility._curve import (
@@ -29,6 +30,7 @@ _POOR_FIT = 1e-4  # strict, since the deviance of small counts is only roughly c
 MAX_ANALYSES = 1e9
 
 
+@recorded
 def fit_stripes(
     intensities: ArrayLike,
     n: ArrayLike | None = None,

@@ -18,6 +18,7 @@ from fastrel._tables import Table
 from fastrel._vector_names import vectors_in
 from fastrel.limit_state._batch import BatchLimitState
 from fastrel.limit_state._compiled import Compiled
+from fastrel.limit_state._correlated_pairs import correlated_pairs
 from fastrel.limit_state._evaluator import BaseEvaluator, UserGradient
 from fastrel.limit_state._evidence import BaseEvidence, checked_evidence
 from fastrel.limit_state._features import refuse_features
@@ -97,6 +98,7 @@ class Problem(Storable):
     given: tuple[BaseEvidence, ...] = ()
     _evidence: "tuple[Problem, ...]" = ()  # for each item, a problem whose g is its quantity
     processes: Mapping[str, LoadProcess] = FrozenMapping()
+    _unused: tuple[str, ...] = ()  # the warning about variables that g does not take
     _compiled: Compiled
     _gradient: UserGradient | None
 
@@ -118,6 +120,7 @@ class Problem(Storable):
         self._define(limit_state, checked, _space(checked, correlation, copula), gradient, seen)
         rates = {name for load in self.processes.values() for name in _names_in(load.per_year)}
         unused = unused_doubts(_leaves(self), [n for n in checked if n not in rates], self.space)
+        vars(self)["_unused"] = tuple(unused)
         for doubt in (*self.space.doubts, *unused):
             warn(doubt)
 
@@ -169,6 +172,18 @@ class Problem(Storable):
         correlated = "" if self.correlation is None else ", correlated"
         lines = f"Problem({g}{correlated})", Table(rows).text(), *map(repr, self.copulas)
         return "\n".join([*lines, *(f"given {item!r}" for item in self.given)])
+
+    def _as_input(self) -> dict[str, Any]:
+        space, gradient = self.space, self._gradient
+        return {
+            "limit_state": self.limit_state,
+            "variables": self.variables,
+            "correlations": None if space.correlation is None else correlated_pairs(space),
+            "copulas": space.copulas or None,
+            "evidence": self.given or None,
+            "gradient": gradient and gradient[0].function,
+            "warnings": (*space.doubts, *self._unused) or None,
+        }
 
     @functools.cached_property
     def prior(self) -> "Problem":

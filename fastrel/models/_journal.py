@@ -13,8 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastrel._checks import FloatArray, choice
+from fastrel._columns import Columns, beside
 from fastrel._errors import InputError
 from fastrel._files import PathLike
+from fastrel._recording.call import recorded
 from fastrel._results import Result
 from fastrel.limit_state._internal import listed
 from fastrel.models._journal_file import JournalFile, JournalHeader, journal_path
@@ -252,7 +254,12 @@ class JournalRuns(Result):
             ("seed", None if self.seed is None else str(self.seed)),
         ]
 
+    def _columns(self) -> Columns:
+        own = {"g": self.g, "seconds": self.seconds, "error": self.errors}
+        return beside(dict(zip(self.names, self.x.T, strict=True)) | dict(self.outputs), own)
 
+
+@recorded
 def read_journal(path: PathLike) -> JournalRuns:
     """Read the runs in a Model's journal, which an analysis may be writing to meanwhile.
 

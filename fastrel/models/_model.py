@@ -139,6 +139,18 @@ class Model(OutputSource):
     def __repr__(self) -> str:
         return f"Model({printable(self._signature.label)})"
 
+    def _as_input(self) -> dict[str, Any]:
+        return {
+            "function": self.function,
+            "outputs": self.outputs,
+            "journal": self._journal and self._journal.path,
+            "version": self._journal and self._journal._identity[1],
+            "workers": self._workers,
+            "time_limit": self._time_limit,
+            "retries": self._attempts - 1,
+            "on_error": "failure" if self._counts_failures else "raise",
+        }
+
     def limit_state(self, margin: str | Callable[..., Any]) -> OutputLimitState:
         """Return a limit state on the outputs. All of a Model's limit states share its runs.
 

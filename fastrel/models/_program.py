@@ -128,6 +128,16 @@ class Program(Storable, Judged):
     def __repr__(self) -> str:
         return f"Program({printable(self.__name__)})"
 
+    def _as_input(self) -> dict[str, Any]:
+        return {
+            "command": [self._program, *(argument.text() for argument in self._arguments)],
+            "templates": {name: deck.text() for name, deck in self._files.templates.items()},
+            "files": self._files.copies,
+            "stdin": self._stdin,
+            "environment variables": tuple(self._environment),  # a value may be a licence key
+            "read": self.read,
+        }
+
     def _own_file(self, program: str) -> Path | None:
         """Return the source of a program that is itself put in each run's folder."""
         for name, source in self._files.sources.items():

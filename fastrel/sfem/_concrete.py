@@ -6,6 +6,7 @@ from typing import Any
 from fastrel._checks import array, choice, number, one_of
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 
 _PASCALS = {
@@ -44,6 +45,7 @@ class ConcreteModulus(Result):
         return "Young's modulus of concrete"
 
 
+@recorded
 def concrete_modulus(
     strengths: Any = None, *, units: str, mean: float | None = None, cov: float | None = None
 ) -> ConcreteModulus:

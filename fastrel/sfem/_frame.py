@@ -1,5 +1,6 @@
 """A plane frame or truss, as the user describes it."""
 
+import copy
 import functools
 import math
 from collections.abc import Hashable, Mapping
@@ -10,6 +11,8 @@ import numpy as np
 from fastrel._checks import FloatArray, array, choice, count
 from fastrel._errors import InputError
 from fastrel._pickling import Storable
+from fastrel._recording.call import recorded
+from fastrel._recording.snapshot import Later, with_figure
 from fastrel._results import FrozenMapping, announce
 from fastrel.sfem._frame_model import FrameModel
 from fastrel.sfem._frame_response import FrameResponse, nominal_response
@@ -123,6 +126,13 @@ class Frame(Storable, FrameModel):
     def __repr__(self) -> str:
         return f"<Frame of {len(self.nodes):,} nodes and {len(self.members):,} members>"
 
+    def _as_input(self) -> Later:
+        return with_figure(copy.copy(self), Frame._definition)  # a copy has no factors
+
+    def _definition(self) -> dict[str, Any]:
+        names = "nodes", "members", "supports", "springs", "links", "loads", "member_loads"
+        return {name: getattr(self, name, None) for name in names}
+
     def replace(self, **changes: Any) -> "Frame":
         """Return a frame with other ``nodes``, ``members``, ``supports``, ``springs``, ``links``,
         ``loads`` or ``member_loads``.
@@ -137,6 +147,7 @@ class Frame(Storable, FrameModel):
         """The (x, y) of each element's midpoint, member by member from end i."""
         return self._mesh.midpoints.copy()
 
+    @recorded
     def solve(self) -> FrameResponse:
         """Return the displacements, reactions, end forces and stresses at nominal properties.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastrel._checks import FloatArray
+from fastrel._columns import Columns
 from fastrel._errors import InputError
 from fastrel._results import Result, jsonable
 from fastrel._tables import Table
@@ -190,6 +191,24 @@ class FrameResponse(Result):
             ),
             Table([(str(n), *row) for (n, _), row in reactions], ("reaction", "x", "y", "moment")),
         ]
+
+    def _columns(self) -> Columns:
+        frame, rows = self._frame, list[tuple[Any, ...]]()
+        for node, values in zip(frame.nodes, self.displacements, strict=True):
+            rows += [
+                ("displacement", node, "", *pair) for pair in zip(DIRECTIONS, values, strict=True)
+            ]
+        for member, forces in zip(frame.members, self.end_forces, strict=True):
+            for end, values in zip(ENDS, forces, strict=True):
+                rows += [
+                    ("end_force", member, end, *p) for p in zip(COMPONENTS, values, strict=True)
+                ]
+        for node, values in self._reaction_rows():
+            rows += [("reaction", node, "", *pair) for pair in zip(DIRECTIONS, values, strict=True)]
+        stresses = zip(frame.members, self.stresses, strict=True)
+        rows += [("stress", member, "", "", value) for member, value in stresses if value == value]
+        names = "quantity", "name", "end", "component", self.statistic
+        return dict(zip(names, zip(*rows, strict=True), strict=True))
 
 
 def _tidy(values: FloatArray) -> list[Any]:

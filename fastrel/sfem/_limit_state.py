@@ -9,6 +9,7 @@ import numpy as np
 from fastrel._checks import FloatArray, flag, number, suggest
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.snapshot import unrecorded
 from fastrel.limit_state import Batch, BatchLimitState, Problem
 from fastrel.probability import Normal
 from fastrel.probability._internal import as_distribution
@@ -256,6 +257,24 @@ class FrameLimitState(BatchLimitState):
 
     def __repr__(self) -> str:
         return f"<limit on a frame's {self._label}>"
+
+    def _as_input(self) -> dict[str, Any]:
+        size = "|response|" if self._two_sided else "response"
+        least = (
+            "the least of (limit - {}) / the limit's median"
+            if len(self._limits) > 1
+            else "limit - {}"
+        )
+        pairs = zip(self._chosen, self._limits, strict=True)
+        stated = {
+            "g": least.format(size),
+            "limits": {str(response): limit for response, (limit, _) in pairs},
+        }
+        if (case := self.case) is None:  # stored by an earlier release
+            return stated | {"frame": unrecorded("the frame and its loads")}
+        loads = {f"times {name or 1}": loading for name, loading in case.loads}
+        parts = {"frame": case.frame, "fields": case.fields, "loads": loads}
+        return stated | parts | {"springs multiplied": case.springs}
 
     def own_variables(self) -> Mapping[str, Any]:
         return dict.fromkeys(self._normals, Normal(mean=0.0, std=1.0))

@@ -11,6 +11,7 @@ from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt, merged
 from fastrel._estimation.streams import RngLike, Stream, seed_from
 from fastrel._kernels.runner import run_blocks, thread_count
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.sfem._field import MAX_KEPT_VALUES, RandomField, checked_fields
 from fastrel.sfem._frame import Frame, check_frame, require_fixed
@@ -54,6 +55,7 @@ _CHECK_SAMPLES = 1024, 8192  # the fewest and the most that perturbation is comp
 _CHECK_MULTIPLICATIONS = 2e9
 
 
+@recorded
 def variability(
     frame: Frame,
     field: RandomField | Sequence[RandomField],

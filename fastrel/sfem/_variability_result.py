@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fastrel._checks import FloatArray
+from fastrel._columns import Columns, attributes
 from fastrel._results import Result, jsonable
 from fastrel._tables import Table
 from fastrel.sfem._frame_response import FrameResponse
@@ -34,6 +35,9 @@ class RunningStatistics(Result):
     def _tables(self) -> list[Table]:
         columns = (self.n_samples, self.mean, self.mean_error, self.std, self.std_error)
         return [Table(list(zip(*columns, strict=True)), ("samples", "mean", "+-", "std", "+-"))]
+
+    def _columns(self) -> Columns:
+        return attributes(self, "n_samples", "mean", "mean_error", "std", "std_error")
 
 
 class VariabilityResult(Result):
@@ -122,3 +126,9 @@ class VariabilityResult(Result):
             for response in self.responses
         ]
         return [Table(rows, ("response", *(label for label, _ in known), "CoV"))]
+
+    def _columns(self) -> Columns:
+        statistics = attributes(self, "nominal", "mean", "mean_error", "std", "std_error")
+        known = {name: values for name, values in statistics.items() if values is not None}
+        columns = {name: [values[r] for r in self.responses] for name, values in known.items()}
+        return {"response": list(map(str, self.responses))} | columns

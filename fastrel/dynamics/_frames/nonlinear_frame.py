@@ -230,6 +230,9 @@ class NonlinearFrame(Structure):
         batch = f"batch of {self._batch_shape[0]:,} " if self._batch_shape else ""
         return f"<{batch}NonlinearFrame of {', '.join(parts)}>"
 
+    def _as_input(self) -> dict[str, Any]:
+        return self._keywords() | {"frame": self._frame}
+
     def _each(self, values: FloatArray) -> Any:
         """Give values with the axes (frame or 1, ...) those of the batch."""
         shape = (math.prod(self._batch_shape), *values.shape[1:])

@@ -192,6 +192,10 @@ class FrameMargin(BatchLimitState):
         fallen = [fallen_frames(counts["fallen"], counts["frames"])] if notable else []
         return [*self._frame._batch.doubts(), *self._frame._parameters.doubts, *fallen]
 
+    def _as_input(self) -> dict[str, Any]:
+        own = {name[1:]: value for name, value in vars(self).items()}
+        return {"g": repr(self).strip("<>")} | own
+
 
 class CapacityMargin(FrameMargin):
     def __init__(self, frame: NonlinearFrame, roof: float, pattern: FloatArray) -> None:

@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array, choice, flag, number
+from fastrel._columns import Columns, stacked
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt, doubts_in
 from fastrel._estimation.results import ProbabilityResult
 from fastrel._estimation.streams import RngLike
 from fastrel._files import PathLike, require_path, write_whole
 from fastrel._kernels import core
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel._units import G
@@ -83,6 +85,7 @@ class DynamicCorrection(Result):
     published: bool = False
 
     @classmethod
+    @recorded
     def lee_ok(cls, *, published: bool = False) -> "DynamicCorrection":
         """Return the correction for the paper's site: rectangle rule, one-sided limit, 0.2 g.
 
@@ -96,6 +99,7 @@ class DynamicCorrection(Result):
         return dataclasses.replace(refitted, coefficients=_as_tuples(printed), published=True)
 
     @classmethod
+    @recorded
     def fit(
         cls,
         ground: GroundModel,
@@ -173,6 +177,7 @@ class DynamicCorrection(Result):
         poor = correction._poor_fit(correction._error(correction.model, rows))
         return announce(dataclasses.replace(correction, warnings=(*doubts, *poor)))
 
+    @recorded
     def with_model(self, model: str) -> "DynamicCorrection":
         """Return the same fit, estimating by another of its forms."""
         return dataclasses.replace(self, model=choice("model", model, sorted(self.coefficients)))
@@ -211,6 +216,7 @@ class DynamicCorrection(Result):
         """Each form's largest relative error in beta; the first two count 5% damping only."""
         return {model: self._error(model, self.cases) for model in sorted(self.coefficients)}
 
+    @recorded
     def estimate(self, *, frequency: float, damping: float, limit: float) -> CorrectionEstimate:
         """Estimate first passage for a mean frequency (Hz) and damping ratio, and a limit (m).
 
@@ -309,6 +315,21 @@ class DynamicCorrection(Result):
         ]
         return [Table(rows, ("form", "largest error in beta", "between the cases"))]
 
+    def _columns(self) -> Columns:
+        names = self.coefficients
+        return stacked(
+            [
+                {
+                    "model": model,
+                    "coefficient": f"c{k}",
+                    "value": value,
+                    "used": model == self.model,
+                }
+                for model in sorted(names)
+                for k, value in enumerate(names[model], 1)
+            ]
+        )
+
     def save(self, path: PathLike) -> None:
         """Write the fit as versioned JSON, whole or not at all."""
         content = {"format": _FORMAT, "version": _VERSION, **self.to_dict()}
@@ -316,6 +337,7 @@ class DynamicCorrection(Result):
         write_whole(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
 
     @classmethod
+    @recorded
     def load(cls, path: PathLike) -> "DynamicCorrection":
         """Read a file that `save` wrote."""
         require_path(path)

@@ -8,6 +8,7 @@ from fastrel._checks import number
 from fastrel._errors import InputError, warn
 from fastrel._estimation.doubts import doubts_in
 from fastrel._parameters import POSITIVE, split_random
+from fastrel._recording.call import recorded
 from fastrel.dynamics._slips import margin_slips, pga_slips
 from fastrel.dynamics._structures import Oscillator, require_structure
 
@@ -25,6 +26,7 @@ _MARGINS = {
 _WIDE_MARGIN = 10.0
 
 
+@recorded
 def static_reliability(structure: Oscillator, *, pga: Any, limit: float) -> "FormResult":
     """Return FORM's result for ``limit - mass * pga / stiffness <= 0`` (Lee & Ok 2020, eq. 3).
 

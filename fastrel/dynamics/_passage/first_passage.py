@@ -11,6 +11,7 @@ from fastrel._estimation.doubts import Doubt, doubts_in
 from fastrel._estimation.estimate import Budget
 from fastrel._estimation.streams import RngLike, Stream, seed_from
 from fastrel._parameters import POSITIVE
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.dynamics._base import DEMANDS
 from fastrel.dynamics._demands import check_demand, ratio_slips, require_collapsible
@@ -30,6 +31,7 @@ MAX_LIMITS = 1000
 _DEFAULT_MAX_SAMPLES = 10_000_000
 
 
+@recorded
 def first_passage(
     structure: Structure,
     ground: GroundModel,

@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from fastrel._checks import FloatArray
+from fastrel._columns import Columns, stacked
 from fastrel._estimation.results import SampledResult, method_words
 from fastrel._results import Result
 from fastrel._tables import Table
@@ -78,6 +81,12 @@ class FirstPassageResult(SampledResult):
     def _tables(self) -> list[Table]:
         return [Table(list((self.design_point or {}).items()), ("parameter", "design point"))]
 
+    def _columns(self) -> Columns:
+        if np.ndim(self.limit) == 0:
+            return {"limit": self.limit} | super()._columns()
+        limits = {f"limit_{storey}": limit for storey, limit in enumerate(np.ravel(self.limit), 1)}
+        return limits | super()._columns()
+
 
 class FirstPassageCurve(Result):
     """First-passage probabilities for an array of limits.
@@ -114,3 +123,6 @@ class FirstPassageCurve(Result):
         rows = [(r.limit, r.pf, r.beta, f"{r.cov:.2%}", *r.interval) for r in self.results]
         label = _limit_label(self.results[0].demand)
         return [Table(rows, (label, "pf", "beta", "cov", "95% low", "95% high"))]
+
+    def _columns(self) -> Columns:
+        return stacked([result._columns() for result in self.results])

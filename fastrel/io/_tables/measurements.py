@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from fastrel._checks import FloatArray
+from fastrel._columns import Columns
 from fastrel._files import PathLike
+from fastrel._recording.call import recorded
 from fastrel._results import Result
 from fastrel.io._tables.reading import open_table, table_source
 from fastrel.io._tables.table import Column, TextTable
@@ -39,7 +41,11 @@ class Measurements(Result):
     def _rows(self) -> list[tuple[str, Any]]:
         return [*super()._rows(), ("values", self.values)]
 
+    def _columns(self) -> Columns:
+        return {self.name or "value": self.values}
 
+
+@recorded
 def read_tests(
     path: PathLike, *, column: str | int | None = None, sheet: int | str | None = None
 ) -> Measurements:

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from fastrel._checks import FloatArray, choice
+from fastrel._columns import attributes
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._files import PathLike
 from fastrel._pickling import Storable
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel.fragility import ReturnPeriodModel, fit_return_period
 from fastrel.fragility._internal import (
@@ -80,6 +82,11 @@ class ResultsTable(Storable):
     def __repr__(self) -> str:
         return f"ResultsTable({self._table.path!r}, {len(self._table):,} rows, {self.methods})"
 
+    def _as_input(self) -> dict[str, Any]:
+        names = "measure", "units", "demand"
+        return {"file": self._table.path, "rows": len(self._table)} | attributes(self, *names)
+
+    @recorded
     def fit(self, limit: Limits | None = None, *, method: str | None = None) -> Any:
         """Return the `FragilityCurve`, `DamageStates` or `ReturnPeriodModel` of the table.
 

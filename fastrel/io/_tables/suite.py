@@ -9,9 +9,11 @@ from typing import Any, cast
 import numpy as np
 
 from fastrel._checks import FloatArray
+from fastrel._columns import Columns, stacked
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._files import PathLike, require_path
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel._units import G
@@ -106,7 +108,13 @@ class Suite(Result):
             rows = [[*row, years] for row, years in zip(rows, self.return_periods, strict=True)]
         return [Table(rows, header)]
 
+    def _columns(self) -> Columns:
+        rows = [{"record": r.name, "points": len(r), "dt": r.dt, "pga": r.pga} for r in self]
+        levels = {} if self.return_periods is None else {"return_period": self.return_periods}
+        return stacked(rows) | levels
 
+
+@recorded
 def read_suite(
     path: PathLike,
     *,

@@ -10,6 +10,7 @@ from scipy.special import ndtri, stdtrit
 from fastrel._checks import array, choice, count, number
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 
 
@@ -40,6 +41,7 @@ class AnnexDResult(Result):
         return "Values from tests (EN 1990 Annex D)"
 
 
+@recorded
 def annex_d(
     data: ArrayLike,
     *,

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, choice, count
+from fastrel._columns import Columns, attributes, stacked
 from fastrel._errors import ConvergenceError, InputError, warn
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import RngLike
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel.probability._distribution import Distribution
@@ -149,10 +151,21 @@ class DistributionFit(Result):
             Table(ranked, ("family", "AIC", "0.1% fractile", "5%", "95%", "99.9%")),
         ]
 
+    def _columns(self) -> Columns:
+        rows = [
+            {"family": family, "parameter": name, "value": value}
+            | {"standard_error": one.standard_errors[name]}
+            | attributes(one, "log_likelihood", "aic")
+            for family, one in self.candidates.items()
+            for name, value in one.parameters.items()
+        ]
+        return stacked(rows)
+
     def _remarks(self) -> list[tuple[str, str]]:
         return [("for a problem file", self.to_toml()), *super()._remarks()]
 
 
+@recorded
 def fit(
     data: ArrayLike,
     families: str | Sequence[str] | None = None,

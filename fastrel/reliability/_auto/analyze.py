@@ -10,6 +10,7 @@ from fastrel._checks import count, number
 from fastrel._errors import ConvergenceError
 from fastrel._estimation.estimate import MAX_SAMPLES, Budget
 from fastrel._estimation.streams import RngLike, Stream
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.limit_state import Problem
 from fastrel.limit_state._internal import check_problem
@@ -65,6 +66,7 @@ _TRIAL_SHARE = 0.4  # for importance sampling, while another method may yet be n
 _FINAL_SHARE = 0.9  # the rest is for a check by lines
 
 
+@recorded
 def analyze(
     problem: Problem,
     *,

@@ -6,7 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 from fastrel._checks import array, choice, flag, number
+from fastrel._columns import Columns, attributes
 from fastrel._errors import ConvergenceError, EvaluationError, InputError
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel._tables import Table
 from fastrel.limit_state import Problem
@@ -51,7 +53,11 @@ class DesignResult(OnForm):
     def _tables(self) -> list[Table]:
         return self.form._tables()
 
+    def _columns(self) -> Columns:
+        return super()._columns() | attributes(self, "constant", "value")
 
+
+@recorded
 def design(
     problem: Problem,
     constant: str,

@@ -11,6 +11,7 @@ from fastrel._errors import ConvergenceError, EvaluationError, InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._kernels import core
 from fastrel._kernels.form import Shape
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.limit_state import Problem
 from fastrel.limit_state._internal import (
@@ -48,6 +49,7 @@ _ORDERED = (
 )
 
 
+@recorded
 def form(
     problem: Problem,
     *,

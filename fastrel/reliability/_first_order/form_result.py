@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastrel._checks import FloatArray, choice, number
+from fastrel._columns import Columns, attributes, by_name
 from fastrel._errors import InputError
 from fastrel._estimation.results import ProbabilityResult
 from fastrel._results import FrozenMapping
@@ -180,3 +181,14 @@ class FormResult(ProbabilityResult):
             Table(rows, ["variable", *columns]),
             Table(correlations, ["dependence of", "dbeta/dcorrelation"]),
         ]
+
+    def _columns(self) -> Columns:
+        values = {
+            "design_point": self.design_point,
+            "alpha": self.alpha,
+            "importance": self.importance,
+            "partial_factor": self.partial_factors,
+            "mean_sensitivity": self.mean_sensitivity,
+            "std_sensitivity": self.std_sensitivity,
+        }
+        return by_name("variable", values) | attributes(self, "beta", "pf")

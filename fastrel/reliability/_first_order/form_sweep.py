@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastrel._checks import FloatArray, array
+from fastrel._columns import Columns, attributes, beside
 from fastrel._errors import ConvergenceError, EvaluationError, InputError
 from fastrel._estimation.doubts import Doubt, doubts_in
 from fastrel._kernels.form import FormSearch, TapeSurface
 from fastrel._kernels.progress import Progress
+from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel.limit_state import Problem
@@ -78,7 +80,14 @@ class SweepResult(Result):
         ]
         return [Table(list(zip(*columns, strict=True)), [*self.values, "beta", "pf", "doubtful"])]
 
+    def _columns(self) -> Columns:
+        own = attributes(self, "beta", "pf", "doubtful")
+        for what in ("design_point", "alpha"):
+            own |= {f"{what}[{name}]": values for name, values in getattr(self, what).items()}
+        return {name: np.ravel(values) for name, values in beside(self.values, own).items()}
 
+
+@recorded
 def form_sweep(
     problem: Problem, /, *, progress: bool | None = None, **values: ArrayLike
 ) -> SweepResult:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from fastrel._columns import Columns, attributes
 from fastrel._estimation.results import ProbabilityResult
 from fastrel.reliability._first_order.form_result import FormResult
 
@@ -22,3 +23,6 @@ class OnForm(ProbabilityResult):
     @property
     def importance(self) -> Mapping[str, float]:
         return self.form.importance
+
+    def _columns(self) -> Columns:
+        return self.form._columns() | attributes(self, "beta", "pf")

@@ -10,6 +10,7 @@ from fastrel._checks import FloatArray, choice, count, flag
 from fastrel._errors import ConvergenceError
 from fastrel._estimation.doubts import Doubt
 from fastrel._kernels import core
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel._tables import Table
 from fastrel.limit_state import Problem
@@ -62,6 +63,7 @@ class SormResult(OnForm):
         return [Table(rows, ["formula", "pf", "beta"]), *self.form._tables()]
 
 
+@recorded
 def sorm(
     problem: Problem,
     *,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastrel._checks import FloatArray
+from fastrel._columns import Columns, attributes
 from fastrel._estimation.estimate import Tally, binomial_interval, lognormal_interval
 from fastrel._estimation.results import SampledResult
 from fastrel._results import Result
@@ -66,6 +67,10 @@ class History(Result):
         spent = self.n_evaluations.astype(np.int64)
         rows = zip(spent, self.pf, self.cov, self.low, self.high, strict=True)
         return [Table(list(rows), ("evaluations", "pf", "cov", "low", "high"))]
+
+    def _columns(self) -> Columns:
+        spent = {"n_evaluations": self.n_evaluations.astype(np.int64)}
+        return spent | attributes(self, "pf", "cov", "low", "high")
 
 
 def history_row(fields: dict[str, Any]) -> tuple[float, ...]:

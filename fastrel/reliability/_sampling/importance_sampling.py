@@ -11,6 +11,7 @@ from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.estimate import Budget, Tally, summarise, widened
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._kernels import sampling
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.limit_state import Problem
 from fastrel.reliability._sampling.aim import aim_at
@@ -59,6 +60,7 @@ class ImportanceResult(SamplingResult):
         ]
 
 
+@recorded
 def importance_sampling(
     problem: Problem,
     *,

@@ -11,6 +11,7 @@ from fastrel._errors import ConvergenceError, EvaluationError, InputError
 from fastrel._estimation.estimate import Budget, Tally, summarise, widened
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._kernels import core, sampling
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.limit_state import Problem
 from fastrel.reliability._first_order.effort import effort_for
@@ -53,6 +54,7 @@ class LineResult(SamplingResult):
         return [*super()._rows(), ("lines", self.n_lines), ("directions", len(self.directions))]
 
 
+@recorded
 def line_sampling(
     problem: Problem,
     *,

@@ -12,6 +12,7 @@ from fastrel._errors import InputError
 from fastrel._estimation.estimate import Budget, Tally, summarise
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._kernels import sampling
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.limit_state import Problem
 from fastrel.reliability._sampling.direct_draws import direct_draws
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
+@recorded
 def monte_carlo(
     problem: Problem,
     *,

@@ -12,6 +12,7 @@ from fastrel._errors import EvaluationError, InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.estimate import Budget
 from fastrel._estimation.streams import RngLike, Stream
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel._tables import Table
 from fastrel.limit_state import Problem
@@ -53,6 +54,7 @@ class SubsetResult(SamplingResult):
         return [Table(list(rows), ("threshold", "P(g <= threshold)", "acceptance"))]
 
 
+@recorded
 def subset_simulation(
     problem: Problem,
     *,

@@ -11,6 +11,7 @@ from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.estimate import Z95, Tally, complement, lognormal_interval, summary
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._kernels.progress import Progress
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel._tables import format_cell
 from fastrel.limit_state import Problem
@@ -60,6 +61,7 @@ class ActiveLearningResult(SamplingResult):
         return [*super()._rows(), ("batch size", self.batch_size)]
 
 
+@recorded
 def active_learning(
     problem: Problem,
     *,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastrel._checks import FloatArray
+from fastrel._columns import Columns, by_name
 from fastrel._results import Result
 from fastrel._tables import Table
 from fastrel.limit_state._internal import Space, require_names
@@ -52,6 +53,10 @@ class QuadraticSurface(Result):
     def _tables(self) -> list[Table]:
         columns = (self.center, self.center.values(), self.gradient, np.diag(self.hessian))
         return [Table(list(zip(*columns, strict=True)), ("variable", "center", "dg/dx", "d2g/dx2"))]
+
+    def _columns(self) -> Columns:
+        slopes = {"gradient": self.gradient, "second_derivative": np.diag(self.hessian)}
+        return by_name("variable", {"center": self.center}) | slopes
 
 
 def saturated_design(

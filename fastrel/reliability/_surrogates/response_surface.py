@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from fastrel._checks import count, flag, number
+from fastrel._columns import Columns, attributes, by_name
 from fastrel._errors import ConvergenceError, InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.results import ProbabilityResult
 from fastrel._kernels import core
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel._tables import Table
 from fastrel.limit_state import Problem
@@ -105,7 +107,12 @@ class ResponseSurfaceResult(ProbabilityResult):
             Table(designs, ("design", "evaluations", "g at its centre", "beta")),
         ]
 
+    def _columns(self) -> Columns:
+        values = attributes(self, "design_point", "alpha", "importance")
+        return by_name("variable", values) | attributes(self, "beta", "pf")
 
+
+@recorded
 def response_surface(
     problem: Problem,
     *,

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fastrel._checks import FloatArray
+from fastrel._columns import Columns, attributes, by_name
 from fastrel._results import Result
 from fastrel.limit_state._internal import Evaluator, describe
 from fastrel.reliability._surrogates.quadratic import (
@@ -50,6 +51,12 @@ class SurfaceIteration(Result):
     design_point: Mapping[str, float] | None
     spread: float
     n_evaluations: int
+
+    def _columns(self) -> Columns:
+        points = by_name(
+            "variable", {"center": self.surface.center, "design_point": self.design_point or {}}
+        )
+        return points | attributes(self, "beta", "spread", "n_evaluations")
 
 
 class NoZero(Exception):

@@ -3,6 +3,7 @@
 from numpy.typing import ArrayLike
 
 from fastrel._estimation.streams import RngLike
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.reliability._systems.intersection import estimate_intersection
 from fastrel.reliability._systems.planes import (
@@ -15,6 +16,7 @@ from fastrel.reliability._systems.planes import (
 from fastrel.reliability._systems.union import estimate_union
 
 
+@recorded
 def parallel_probability(
     betas: ArrayLike,
     correlation: ArrayLike,

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from fastrel._checks import FloatArray
 from fastrel._estimation.estimate import Budget
 from fastrel._estimation.streams import RngLike, Stream
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.reliability._systems.planes import (
     PlanesResult,
@@ -16,6 +17,7 @@ from fastrel.reliability._systems.planes import (
 from fastrel.reliability._systems.union import estimate_union
 
 
+@recorded
 def series_probability(
     betas: ArrayLike,
     correlation: ArrayLike,

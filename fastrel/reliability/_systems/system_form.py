@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from fastrel._checks import FloatArray, flag
+from fastrel._columns import Columns, attributes, stacked
 from fastrel._errors import ConvergenceError, InputError
 from fastrel._estimation.doubts import Doubt, doubts_in
 from fastrel._estimation.results import ProbabilityResult
 from fastrel._estimation.streams import RngLike
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel._tables import Table, format_cell
 from fastrel.limit_state import Problem, System
@@ -102,7 +104,13 @@ class SystemFormResult(PlanesResult):
         ]
         return [Table(rows, ("component", "beta", "pf", "share"))]
 
+    def _columns(self) -> Columns:
+        own = stacked([attributes(one, "beta", "pf") for one in self.components])
+        whole = {"share": self.shares, "system_beta": self.beta, "system_pf": self.pf}
+        return {"component": self.labels} | own | whole
 
+
+@recorded
 def system_form(
     problem: Problem,
     *,

@@ -1,0 +1,161 @@
+"""The record of a call, and the decorator that leaves it on the call's result."""
+
+import functools
+import inspect
+import itertools
+import platform
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+import fastrel
+from fastrel._errors import ConvergenceError
+from fastrel._pickling import Storable
+from fastrel._recording.snapshot import KEPT, MAX_ITEMS, Described, Later, Snapshot, resolved
+from fastrel._results import FrozenMapping, Result
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_serials = itertools.count()
+_HOLDERS = (Result, tuple, FrozenMapping)
+
+
+class Call(Storable):
+    """A function's name and its arguments. Once pickled it holds no object of the user's.
+
+    A method's object is the argument ``self``.
+    """
+
+    serial = -1  # of the calls in this process
+    steps = 1
+    function: str
+    defaults: dict[str, Any]  # of every parameter, in order; a required one has None
+    time: float
+    _given: dict[str, Any]
+
+    @functools.cached_property
+    def given(self) -> dict[str, Any]:
+        return resolved(self._given)
+
+    @functools.cached_property
+    def software(self) -> dict[str, str]:
+        """The versions that computed it, which a pickle keeps."""
+        return software()
+
+    def __getstate__(self) -> dict[str, Any]:
+        names = "function", "given", "defaults", "time", "steps", "software"
+        return {name: getattr(self, name) for name in names}
+
+
+@functools.cache
+def software() -> dict[str, str]:
+    """Return what is running now."""
+    import scipy
+
+    from fastrel._kernels import LEVEL
+
+    return {
+        "fastrel": fastrel.__version__,
+        "Python": platform.python_version(),
+        "NumPy": np.__version__,
+        "SciPy": scipy.__version__,
+        "platform": f"{platform.system()} {platform.machine()}",
+        "CPU level": LEVEL,
+    }
+
+
+def recorded(function: F) -> F:
+    """Make a public function or method leave a record of its arguments on the Result it returns.
+
+    The record is taken before the function runs. The results within that one share it.
+    """
+    package = function.__module__.split(".")[1]
+    name = function.__qualname__
+    if name[0] == "_":  # a method of a private base
+        name = function.__name__
+    elif "." not in name:
+        name = name if name in fastrel.__all__ else f"{package}.{name}"  # type: ignore[attr-defined]
+    positions = function.__code__.co_varnames[: function.__code__.co_argcount]
+
+    @functools.cache
+    def defaults() -> dict[str, Any]:
+        parameters = inspect.signature(function).parameters.values()
+        named = [p for p in parameters if p.kind is not p.VAR_KEYWORD and p.name != "cls"]
+        values = {p.name: None if p.default is p.empty else p.default for p in named}
+        return resolved(Snapshot().parts(values))
+
+    @functools.wraps(function)
+    def recording(*arguments: Any, **keywords: Any) -> Any:
+        call, snapshot, given = Call(), Snapshot(), {}
+        for key, value in (*zip(positions, arguments, strict=False), *keywords.items()):
+            if type(value) in KEPT:
+                given[key] = value
+            elif hasattr(value, "__next__"):  # only the function may use an iterator up
+                given[key], watched = _watched(value, snapshot)
+                arguments = tuple(watched if one is value else one for one in arguments)
+                keywords = {k: watched if one is value else one for k, one in keywords.items()}
+            elif key == "self" and getattr(value, "_inputs", None):
+                given[key] = snapshot.earlier(value, {})
+            elif key != "cls":
+                given[key] = snapshot.of(value)
+        call.function, call._given, call.defaults = name, given, defaults()
+        call.serial, call.steps, call.time = next(_serials), snapshot.steps + 1, time.time()
+        try:
+            result = function(*arguments, **keywords)
+        except ConvergenceError as error:
+            if isinstance(error.partial, Result):
+                _leave(call, error.partial, "the partial result of a search that failed")
+            raise
+        if isinstance(result, Result) and not (arguments and result is arguments[0]):
+            _leave(call, result, "")
+        return result
+
+    return cast(F, recording)
+
+
+def _leave(call: Call, result: Result, part: str) -> None:
+    """Put the record on a result and on those within it, unless they are older than the call."""
+    own = result._inputs
+    # A part that a public function made during the call keeps that function's record.
+    if own and (own.serial <= call.serial or (part and "self" not in own.defaults)):
+        return
+    state = result.__dict__
+    state["_inputs"] = call
+    if part or own:
+        state["_part"] = part
+    for name, value in [item for item in state.items() if isinstance(item[1], _HOLDERS)]:
+        if isinstance(value, Result):
+            _leave(call, value, _within(part, name))
+        elif value and isinstance(next(iter(_values(value))), Result):
+            for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+                if isinstance(inner, Result):
+                    _leave(call, inner, f"{_within(part, name)}[{key}]")
+
+
+def _values(holder: Any) -> Any:
+    return holder.values() if type(holder) is FrozenMapping else holder
+
+
+def _within(part: str, name: str) -> str:
+    return f"{part}.{name.lstrip('_')}".lstrip(".")
+
+
+def _watched(items: Iterator[Any], snapshot: Snapshot) -> tuple[Later, Iterator[Any]]:
+    """Return a record that fills as the items are taken, and the same items."""
+    first: list[Any] = []
+    parts: dict[str, Any] = {"items": first, "count": 0}
+
+    def passed_on() -> Iterator[Any]:
+        for item in items:
+            parts["count"] += 1
+            if len(first) < MAX_ITEMS:
+                first.append(snapshot.of(item))
+            yield item
+
+    return Later(_taken, parts), passed_on()
+
+
+def _taken(parts: dict[str, Any]) -> Described:
+    return Described("some", parts | {"items": tuple(parts["items"])})

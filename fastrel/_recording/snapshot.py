@@ -1,0 +1,363 @@
+"""Turn any argument into a bounded description that later changes to it cannot reach.
+
+Most of the work is put off. `Snapshot.of` runs in every call: it copies what can change, and keeps
+small things that cannot, such as a distribution, as they are. `resolved` runs for a report or a
+pickle, and leaves only numbers, text, small arrays, tuples, dicts and `Described`.
+
+A class says what defines it with ``_as_input()``, which returns a mapping. Without that, its
+``_keywords()``, its dataclass fields or its public attributes are taken.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+import os
+import pickle
+import sys
+import sysconfig
+from collections.abc import Callable, Collection, Mapping
+from types import FunctionType, MethodType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastrel._recording.source import source_of
+from fastrel._results import FrozenMapping, Result
+
+MAX_ITEMS = 300  # of one list or mapping
+MAX_VALUES = 10_000  # of an array that is kept whole
+MAX_TEXT = 20_000  # characters
+MAX_STEPS = 20  # of a chain of calls, each on the result of the last
+_MAX_SCANNED = 100_000  # values; finding the range of a larger array would slow a quick call
+_BUDGET = 30_000  # items of one call in all, with ten of an array's values as one
+_MAX_DEPTH = 24
+_MAX_OBJECT_DEPTH = 2  # a user's own object may lead to all of their program
+_MAX_PICKLED = 500_000  # bytes: a frame of some thousands of members
+_FIRST_VALUES = 8
+_SCALARS = frozenset({float, int, bool, type(None)})
+# The types that are kept as they are. Each family of distributions joins when it is first seen.
+KEPT: set[type] = set(_SCALARS)
+_LIBRARIES = (sysconfig.get_path("stdlib"), os.path.dirname(os.path.dirname(__file__)) + os.sep)
+
+
+class Described(NamedTuple):
+    """An object as its class's name, or one of the kinds below, and its parts.
+
+    "function", "distribution", "result", "array" (too large to keep), "some" (the first ``items``
+    of ``count``) and "unrecorded" (with ``what`` it was).
+    """
+
+    kind: str
+    parts: dict[str, Any]
+
+
+class Later(NamedTuple):
+    """Stands for ``describe(subject)``, where the subject is small and cannot change."""
+
+    describe: Callable[[Any], Any]
+    subject: Any
+
+
+class Snapshot:
+    """Describes the arguments of one call, within one budget."""
+
+    left = _BUDGET
+    depth = 0
+    objects = 0  # how deep it is in the user's own objects
+    functions: tuple[Any, ...] = ()  # those being described, which may call themselves
+    in_result = False
+    steps = 0  # the longest chain of calls behind a result that it has met
+
+    def of(self, value: Any) -> Any:
+        kind = type(value)
+        if kind in KEPT:
+            return value
+        if self.left <= 0 or self.depth >= _MAX_DEPTH:
+            return unrecorded(f"a {kind.__name__}, past the limit on a record's size")
+        self.depth += 1
+        try:
+            return _describer(kind)(self, value)
+        except Exception:  # a user's object may do anything, and must not stop the analysis
+            return unrecorded(f"a {kind.__name__}")
+        finally:
+            self.depth -= 1
+
+    def parts(self, items: Mapping[Any, Any]) -> dict[str, Any]:
+        self.left -= len(items)
+        return {k: v if type(v) in KEPT else self.of(v) for k, v in items.items()}
+
+    def _same(self, value: Any) -> Any:
+        return value
+
+    def _text(self, text: str) -> Any:
+        self.left -= min(len(text), MAX_TEXT) // 100
+        return str(text) if len(text) <= MAX_TEXT else _some(text[:MAX_TEXT], len(text))
+
+    def _scalar(self, value: Any) -> Any:
+        return float(value) if isinstance(value, np.floating) else self.of(value.item())
+
+    def _path(self, path: Any) -> str:
+        return os.fsdecode(path)
+
+    def _mapping(self, mapping: Mapping[Any, Any]) -> Any:
+        if type(mapping) is FrozenMapping and KEPT.issuperset(map(type, mapping.values())):
+            return mapping
+        return self._copied(mapping)
+
+    def _copied(self, mapping: Mapping[Any, Any]) -> Any:
+        first = itertools.islice(mapping.items(), MAX_ITEMS)
+        return _some(self.parts({_key(name): value for name, value in first}), len(mapping))
+
+    def _collection(self, items: Collection[Any]) -> Any:
+        first = tuple(itertools.islice(items, MAX_ITEMS))
+        if MAX_ITEMS < len(items) <= _MAX_SCANNED and {float, int}.issuperset(map(type, items)):
+            return self._array(np.array(list(items)))
+        self.left -= len(first)
+        return _some(tuple(map(self.of, first)), len(items))
+
+    def _array(self, values: Any) -> Any:
+        values = values.filled(np.nan) if hasattr(values, "filled") else np.asarray(values)
+        if values.dtype.kind not in "fiub" or not values.ndim:
+            return self.of(values.tolist())
+        if values.size <= MAX_VALUES:
+            self.left -= values.size // 10
+            return values.copy()
+        parts = {"shape": values.shape, "first": values.flat[:_FIRST_VALUES]}
+        if values.size <= _MAX_SCANNED:
+            parts["range"] = (
+                np.fmin.reduce(values, None).item(),
+                np.fmax.reduce(values, None).item(),
+            )
+        return Described("array", parts)
+
+    def _pandas(self, data: Any) -> Any:
+        is_labelled = data.ndim == 2 or all(isinstance(k, str) for k in data.index[:MAX_ITEMS])
+        return (
+            self._copied(data if data.ndim == 1 else dict(data))
+            if is_labelled
+            else self._array(data)
+        )
+
+    def _distribution(self, value: Any) -> Any:
+        own = [getattr(value, name) for name in getattr(value, "_parameters", ())]
+        is_family = own and all(type(parameter) is float for parameter in own)
+        if is_family and type(value).__module__.startswith("fastrel."):
+            KEPT.add(type(value))
+        elif _holds_data(value):
+            return _distribution(value, moments="_moments" in vars(value))
+        return value
+
+    def _result(self, result: Result) -> Described:
+        """A result's own figures, without its larger arrays, and the call that made it."""
+        names = [field.name for field in dataclasses.fields(result)][1:]  # all but the warnings
+        fields = {name: getattr(result, name) for name in names if name[0] != "_"}
+        small = {k: v for k, v in fields.items() if getattr(v, "size", 0) <= MAX_ITEMS}
+        if self.in_result:
+            return Described(type(result).__name__, self.parts(small))
+        self.in_result = True
+        try:
+            return self.earlier(result, self.parts(small))
+        finally:
+            self.in_result = False
+
+    def earlier(self, result: Result, fields: dict[str, Any]) -> Described:
+        """Return a result that a further call works on."""
+        call = result._inputs
+        parts = {"class": type(result).__name__, "fields": fields, "part": result._part}
+        if call is not None and call.steps >= MAX_STEPS:  # as of a posterior updated for ever
+            call, parts["cut"] = None, True
+        self.steps = max(self.steps, call.steps if call else 0)
+        return Described("result", parts | {"call": call, "warnings": result.warnings})
+
+    def _own(self, value: Any) -> Any:
+        parts = value._as_input()
+        if type(parts) is not dict:
+            return parts
+        return Described(type(value).__name__, self.parts(parts))
+
+    def _by_keywords(self, value: Any) -> Described:
+        return Described(type(value).__name__, self.parts(value._keywords()))
+
+    def _by_dict(self, value: Any) -> Described:
+        return Described(type(value).__name__, self.parts(value.to_dict()))
+
+    def _object(self, value: Any) -> Described:
+        kind = type(value)
+        is_users = not kind.__module__.startswith("fastrel.")
+        if is_users and (self.objects >= _MAX_OBJECT_DEPTH or _is_from_a_library(kind)):
+            inner = (getattr(value, name, None) for name in ("py_func", "pyfunc", "__wrapped__"))
+            if function := next((f for f in inner if type(f) is FunctionType), None):
+                return self.of(function)  # under numba, numpy.vectorize or a cache
+            return Described(getattr(value, "__name__", kind.__name__), {})
+        if dataclasses.is_dataclass(value):
+            state = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        else:
+            state = value._asdict() if isinstance(value, tuple) else getattr(value, "__dict__", {})
+        parts = {k: v for k, v in itertools.islice(state.items(), MAX_ITEMS) if k[0] != "_"}
+        if is_users:
+            methods = (getattr(kind, name, None) for name in ("__call__", "evaluate"))
+            parts |= {m.__name__: m for m in methods if type(m) is FunctionType}
+        self.objects += is_users
+        try:
+            return Described(kind.__name__, self.parts(parts))
+        finally:
+            self.objects -= is_users
+
+    def _class(self, kind: type) -> str:
+        return kind.__name__
+
+    def _partial(self, partial: "functools.partial[Any]") -> Described:
+        parts = {"function": partial.func, "first arguments": partial.args or None}
+        return Described("partial", self.parts(parts | partial.keywords))
+
+    def _method(self, method: MethodType) -> Described:
+        return Described("method", self.parts({"function": method.__func__, "of": method.__self__}))
+
+    def _function(self, function: FunctionType) -> Any:
+        if function in self.functions:
+            return function.__name__
+        code, outside = function.__code__, function.__globals__
+        source = source_of(code, code.co_filename)
+        reads = {name: outside[name] for name in source.globals if name in outside}
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=False):
+            with contextlib.suppress(ValueError):  # a cell that has no value yet
+                reads[name] = cell.cell_contents
+        if defaults := function.__defaults__:
+            names = code.co_varnames[code.co_argcount - len(defaults) : code.co_argcount]
+            reads.update(zip((f"{name} (default)" for name in names), defaults, strict=True))
+        if defaults_by_name := function.__kwdefaults__:
+            reads.update((f"{name} (default)", v) for name, v in defaults_by_name.items())
+        if reads:
+            self.functions += (function,)
+            reads = self.parts(_users_own(reads, source.attributes))
+            self.functions = self.functions[:-1]
+        return Later(_function, (function.__name__, source, reads))
+
+
+def _users_own(reads: dict[str, Any], attributes: tuple[str, ...]) -> dict[str, Any]:
+    """Leave out libraries and their functions, and open the user's own modules."""
+    kept = {}
+    for name, value in reads.items():
+        if not isinstance(value, ModuleType | FunctionType | type | np.ufunc | type(len)):
+            kept[name] = value
+        elif isinstance(value, ModuleType):
+            if not _is_library(value.__name__):
+                inner = {f"{name}.{a}": vars(value)[a] for a in attributes if a in vars(value)}
+                kept |= _users_own(inner, ())
+        elif isinstance(value, FunctionType) and not _is_library(value.__module__):
+            kept[name] = value
+    return kept
+
+
+@functools.lru_cache(maxsize=1024)
+def _is_library(module: str | None) -> bool:
+    file = getattr(sys.modules.get(module or ""), "__file__", None)
+    if module == "__main__" or file is None:
+        return module in sys.builtin_module_names
+    return file.startswith(_LIBRARIES) or any(f"{w}-packages" in file for w in ("site", "dist"))
+
+
+def _is_from_a_library(kind: type) -> bool:
+    return kind.__name__ != "SimpleNamespace" and _is_library(kind.__module__)
+
+
+@functools.lru_cache(maxsize=1024)
+def _describer(kind: type) -> Callable[[Snapshot, Any], Any]:
+    """Return how to describe objects of a type. The first test that it meets decides."""
+    own = kind.__module__.startswith("fastrel.")
+    package = kind.__module__.partition(".")[0]
+    choices = (
+        (kind in (Described, Later), Snapshot._same),
+        (issubclass(kind, str), Snapshot._text),
+        (issubclass(kind, np.generic), Snapshot._scalar),
+        (issubclass(kind, os.PathLike), Snapshot._path),
+        (issubclass(kind, type), Snapshot._class),
+        (hasattr(kind, "_as_input"), Snapshot._own),
+        (issubclass(kind, Result), Snapshot._result),
+        (hasattr(kind, "_from_standard"), Snapshot._distribution),
+        (own and hasattr(kind, "_keywords"), Snapshot._by_keywords),
+        (package == "pandas" and hasattr(kind, "iloc"), Snapshot._pandas),
+        (package == "scipy" and hasattr(kind, "ppf"), _frozen),
+        (issubclass(kind, Mapping), Snapshot._mapping),
+        (hasattr(kind, "__array__"), Snapshot._array),
+        (hasattr(kind, "_asdict") or dataclasses.is_dataclass(kind), Snapshot._object),
+        (issubclass(kind, Collection) and not issubclass(kind, bytes), Snapshot._collection),
+        (own and hasattr(kind, "to_dict"), Snapshot._by_dict),
+        (kind is FunctionType, Snapshot._function),
+        (kind is MethodType, Snapshot._method),
+        (issubclass(kind, functools.partial), Snapshot._partial),
+        (hasattr(kind, "__float__") and not own, lambda _, value: float(value)),
+    )
+    return next((describer for applies, describer in choices if applies), Snapshot._object)
+
+
+def _frozen(snapshot: Snapshot, frozen: Any) -> Described:
+    parts = {"arguments": frozen.args or None, **frozen.kwds}
+    return Described(f"scipy.stats.{frozen.dist.name}", snapshot.parts(parts))
+
+
+def with_figure(subject: Any, parts: Callable[[Any], dict[str, Any]]) -> Later:
+    """Describe later an object that cannot change, and keep it for a report to draw."""
+    return Later(_drawable, (subject, parts))
+
+
+def _drawable(pair: tuple[Any, Any]) -> Described:
+    subject, describe = pair
+    parts = Snapshot().parts(describe(subject))
+    # As bytes, a class of the user's within it cannot stop a stored result from opening.
+    with contextlib.suppress(Exception):
+        if len(pickled := pickle.dumps(subject)) <= _MAX_PICKLED:
+            parts["_pickled"] = pickled
+    return Described(type(subject).__name__, parts)
+
+
+def unrecorded(what: str) -> Described:
+    return Described("unrecorded", {"what": what})
+
+
+def _some(items: Any, count: int) -> Any:
+    return items if len(items) >= count else Described("some", {"items": items, "count": count})
+
+
+def _key(name: Any) -> str:
+    return ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+
+
+def _holds_data(value: Any) -> bool:
+    """Whether a distribution is, or is made of, one that holds a large array."""
+    if isinstance(value, np.ndarray):
+        return value.size > MAX_VALUES
+    if isinstance(value, tuple):
+        return len(value) > MAX_VALUES or any(map(_holds_data, value))
+    return any(_holds_data(getattr(value, name)) for name in getattr(value, "_parameters", ()))
+
+
+def _distribution(value: Any, *, moments: bool = True) -> Described:
+    parts = {"text": repr(value)[:MAX_TEXT]}
+    parts |= {name: getattr(value, name) for name in ("characteristic", "fractile")}
+    if moments:
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):  # some have none
+            parts |= {"mean": float(value.mean), "std": float(value.std)}
+    return Described("distribution", parts)
+
+
+def _function(subject: tuple[Any, ...]) -> Described:
+    name, source, reads = subject
+    return Described("function", {"name": name, **source.found, "reads": reads})
+
+
+def resolved(value: Any) -> Any:
+    """Return a snapshot with everything that was put off described."""
+    kind = type(value)
+    if kind is Later:
+        return resolved(Snapshot().of(value.describe(value.subject)))
+    if kind is Described:
+        return Described(value.kind, resolved(value.parts))
+    if kind is FrozenMapping:
+        return resolved(Snapshot()._copied(value))
+    if kind is dict:
+        return {name: resolved(part) for name, part in value.items()}
+    if kind is tuple:
+        return tuple(map(resolved, value))
+    return _distribution(value) if hasattr(kind, "_from_standard") else value

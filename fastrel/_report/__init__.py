@@ -1,0 +1,1 @@
+"""Reports for a checking engineer: a result, its doubts and its recorded inputs, on one page."""

@@ -1,0 +1,83 @@
+"""Draw a report's figures as SVG, whose letters the reader's browser supplies."""
+
+import functools
+import io
+import pickle
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from fastrel import plot
+from fastrel._errors import MissingExtraError
+from fastrel._extras import require
+from fastrel._report.blocks import Block, Cut, Picture
+from fastrel._report.layouts import layout_of
+from fastrel._results import Result
+from fastrel.plot._internal import off_screen
+
+_MOST_BYTES = 300_000  # of a figure, past which its lines and points become a bitmap
+_BITMAP_DPI = 150
+_MOST_FRAMES = 2
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "fastrel", "svg.image_inline": True}
+_STYLE |= {"text.usetex": False, "text.parse_math": True}  # as plot escapes users' text for
+
+
+def figures_of(
+    results: Sequence[Result], frames: Sequence[bytes], extra: Mapping[str, Any]
+) -> list[Block]:
+    """Return the results' figures, those of the frames that were analysed, and the user's own."""
+    makers: list[tuple[str, Callable[[], Any]]] = [
+        (drawing.caption, functools.partial(getattr(plot, drawing.plot), subject))
+        for result in results
+        for drawing in layout_of(result).drawings
+        if (subject := drawing.subject(result)) is not None
+    ]
+    for pickled in list(dict.fromkeys(frames))[:_MOST_FRAMES]:
+        makers.append(
+            ("The frame, with its supports and loads", functools.partial(_frame, pickled))
+        )
+    makers += [(caption, functools.partial(_given, one)) for caption, one in extra.items()]
+    if not makers:
+        return []
+    try:
+        matplotlib = require("matplotlib", extra="plot")
+    except MissingExtraError:
+        advice = 'in the fastrel source folder, run: pip install ".[plot]"'
+        return [Cut(f"Figures need matplotlib, which the extra plot installs; {advice}")]
+    # The page already has the result's doubts, and a letter that matplotlib lacks does no harm.
+    with off_screen(), warnings.catch_warnings(action="ignore"), matplotlib.rc_context(_STYLE):
+        return [_picture(caption, make) for caption, make in makers]
+
+
+def _frame(pickled: bytes) -> Any:
+    return plot.frame(pickle.loads(pickled))
+
+
+def _given(figure: Any) -> Any:
+    return figure() if callable(figure) else figure
+
+
+def _picture(caption: str, make: Callable[[], Any]) -> Block:
+    try:
+        return Picture(_svg(make()), caption)
+    except Exception as error:  # the numbers and the warnings matter more than any figure
+        return Cut(f'The figure "{caption}" could not be drawn: {error}')
+
+
+def _svg(figure: Any) -> bytes:
+    def saved() -> bytes:
+        content = io.BytesIO()
+        figure.savefig(content, format="svg", dpi=_BITMAP_DPI, metadata={"Date": None})
+        return content.getvalue()
+
+    if len(content := saved()) <= _MOST_BYTES:
+        return content
+    marks = [m for ax in figure.axes for m in (*ax.lines, *ax.collections, *ax.patches)]
+    before = [mark.get_rasterized() for mark in marks]
+    try:
+        for mark in marks:
+            mark.set_rasterized(True)
+        return saved()
+    finally:  # it may be the user's figure
+        for mark, was in zip(marks, before, strict=True):
+            mark.set_rasterized(was)

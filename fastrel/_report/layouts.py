@@ -1,0 +1,121 @@
+"""What a report shows of each class of result, beyond what printing it shows."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from fastrel._results import Result
+
+
+def _itself(result: Any) -> Any:
+    return result
+
+
+class Drawing(NamedTuple):
+    """A function of ``fastrel.plot``, and what to hand it: None if this result has nothing."""
+
+    plot: str
+    caption: str
+    subject: Callable[[Any], Any] = _itself
+
+
+class ReportLayout(NamedTuple):
+    """``data`` adds the table of ``to_frame``, where the printed ones do not already hold it.
+
+    Without ``printed`` those are left out, because they show only a choice of its rows.
+    """
+
+    drawings: tuple[Drawing, ...] = ()
+    data: bool = False
+    printed: bool = True
+
+
+def _if(holds: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda result: result if holds(result) else None
+
+
+def _is_single(history: Any) -> bool:
+    return "structure" not in history.peak.axes
+
+
+_SHARES = "Each variable's share of the uncertainty"
+_IMPORTANCE = Drawing("importance", _SHARES)
+_CONVERGENCE = Drawing("convergence", "The estimate and its 95% interval as the samples came in")
+_PASSAGE = Drawing("first_passage", "First passage")
+_MOMENTS = "Bending moments, on the side in tension"
+_PROFILES = "Peaks up the height"
+_CURVES = Drawing("fragility_curves", "The probability of reaching each state")
+_SHAPE = Drawing("deflected_shape", "The deflected shape")
+
+# By the name of a class, or of the nearest of its bases: naming them imports nothing.
+LAYOUTS = {
+    "FormResult": ReportLayout((_IMPORTANCE,)),
+    "OnForm": ReportLayout((_IMPORTANCE,)),
+    "ResponseSurfaceResult": ReportLayout((_IMPORTANCE,)),
+    "SystemFormResult": ReportLayout((Drawing("importance", "Each component's share of pf"),)),
+    "SamplingResult": ReportLayout((_CONVERGENCE,)),
+    "AnalysisResult": ReportLayout(
+        (_CONVERGENCE, Drawing("importance", f"{_SHARES}, by FORM", lambda r: r.form))
+    ),
+    "SweepResult": ReportLayout(
+        (Drawing("sweep", "The index along the sweep", _if(lambda r: 0 < r.beta.ndim <= 2)),),
+        data=True,
+        printed=False,
+    ),
+    "CalibrationResult": ReportLayout((Drawing("calibration", "The index before and after"),)),
+    "DesignValuesResult": ReportLayout(
+        (Drawing("importance", f"{_SHARES} in the governing case", lambda r: r.cases[r.governing]),)
+    ),
+    "PropagationResult": ReportLayout((Drawing("histogram", "The distribution of g"),)),
+    "SobolResult": ReportLayout((Drawing("sobol_indices", "Sobol' indices, with 95% intervals"),)),
+    "DistributionFit": ReportLayout(
+        (Drawing("probability_plot", "The data and each fitted family"),)
+    ),
+    "Posterior": ReportLayout(
+        (Drawing("updating", "The distribution before and after the tests"),)
+    ),
+    "ResponseSpectrum": ReportLayout((Drawing("spectrum", "Elastic response spectra"),)),
+    "RotatedSpectrum": ReportLayout((Drawing("rotd", "RotD50 and RotD100"),)),
+    "InelasticSpectrum": ReportLayout((Drawing("inelastic_spectrum", "Inelastic spectra"),)),
+    "SuiteSpectra": ReportLayout(
+        (Drawing("suite_spectra", "The records' spectra and their mean"),)
+    ),
+    "PeakResponse": ReportLayout(
+        (Drawing("storey_profiles", _PROFILES, _if(lambda r: r.axes == ("storey",))),), data=True
+    ),
+    "TimeHistory": ReportLayout(
+        (
+            Drawing("time_history", "The ground motion and the response", _if(_is_single)),
+            Drawing("storey_profiles", _PROFILES, _if(lambda r: r.peak.axes == ("storey",))),
+            Drawing("moment_diagram", _MOMENTS, _if(lambda r: r._states and _is_single(r))),
+        )
+    ),
+    "Pushover": ReportLayout(
+        (
+            Drawing("pushover", "The capacity curve and the storeys' drifts"),
+            Drawing("moment_diagram", _MOMENTS, _if(lambda r: r._states)),
+        )
+    ),
+    "FirstPassageResult": ReportLayout((_PASSAGE,)),
+    "FirstPassageCurve": ReportLayout((_PASSAGE,)),
+    "DynamicCorrection": ReportLayout(data=True),
+    "FrameResponse": ReportLayout(
+        (
+            _SHAPE._replace(subject=_if(lambda r: r.statistic in ("value", "mean"))),
+            Drawing("moment_diagram", _MOMENTS, _if(lambda r: r.statistic == "value")),
+        )
+    ),
+    "VariabilityResult": ReportLayout((_SHAPE,)),
+    "FragilityCurve": ReportLayout((_CURVES,)),
+    "DamageStates": ReportLayout((_CURVES,)),
+    "IdaResult": ReportLayout((Drawing("ida_curves", "Each record's IDA curve"),), data=True),
+    "ReturnPeriodModel": ReportLayout(
+        (Drawing("demand_hazard", "The fitted lines and their data"),)
+    ),
+    "JournalRuns": ReportLayout(data=True),
+    "Measurements": ReportLayout(data=True),
+}
+
+
+def layout_of(result: Result) -> ReportLayout:
+    names = (kind.__name__ for kind in type(result).__mro__ if kind.__module__[:8] == "fastrel.")
+    return next((LAYOUTS[name] for name in names if name in LAYOUTS), ReportLayout())

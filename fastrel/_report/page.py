@@ -1,0 +1,122 @@
+"""Write blocks as one HTML page. Every piece of text passes through ``_text``."""
+
+import base64
+import html
+import itertools
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from fastrel._report.blocks import Alert, Block, Code, Cut, Heading, Note, Picture, TextRows
+from fastrel._report.style import STYLE
+from fastrel._report.words import clipped
+from fastrel._tables import printable
+
+_MOST_CHARACTERS = 1_000_000  # of a section's text: some hundreds of printed pages
+_MOST_IN_A_CELL = 2000
+_MOST_ALERTS = 100
+_MOST_COLUMNS = 11  # that fit across a printed page
+_MANY_COLUMNS = 8
+_LONG_WORD = 24  # characters, past which a cell may break anywhere rather than widen the page
+_SMALL_TABLE = 12  # rows, which stay on one page
+_NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?%?|inf|nan)|-|\.\.\.|")
+# Even if some text were to escape, the browser would run nothing and fetch nothing.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# These would make the rest of a line read backwards.
+_OVERRIDES = {code: f"\\u{code:04x}" for code in (*range(0x202A, 0x202F), *range(0x2066, 0x206A))}
+
+
+def page(
+    title: str, subtitle: str, alerts: Sequence[Alert], sections: Mapping[str, Sequence[Block]]
+) -> str:
+    """Return the page. A section without blocks is left out."""
+    anchors = {name: name.split()[0].lower() for name, blocks in sections.items() if blocks}
+    links = " ".join(f'<a href="#{anchor}">{_text(name)}</a>' for name, anchor in anchors.items())
+    lines = [
+        "<!DOCTYPE html>",
+        '<html lang="en">\n<head>\n<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{_text(title)}</title>\n<style>{STYLE}</style>\n</head>\n<body>",
+        f"<header><h1>{_text(title)}</h1><p>{_text(subtitle)}</p><nav>{links}</nav></header>",
+        *map(_alert, alerts),
+    ]
+    figures = itertools.count(1)
+    for number, (name, anchor) in enumerate(anchors.items(), 1):
+        lines.append(f'<section id="{anchor}">\n<h2>{number}. {_text(name)}</h2>')
+        lines += [*_bounded(sections[name], figures), "</section>"]
+    return "\n".join([*lines, "</body>\n</html>\n"])
+
+
+def _text(value: object) -> str:
+    return html.escape(printable(str(value)).translate(_OVERRIDES))
+
+
+def _bounded(blocks: Sequence[Block], figures: Iterator[int]) -> Iterator[str]:
+    room = _MOST_CHARACTERS
+    for index, block in enumerate(blocks):
+        if room < 0:
+            rest = f"{len(blocks) - index:,} more headings, notes and tables are left out."
+            yield _block(Cut(rest), figures)
+            return
+        yield (markup := _block(block, figures))
+        room -= 0 if isinstance(block, Picture) else len(markup)
+
+
+def _block(block: Block, figures: Iterator[int]) -> str:
+    match block:
+        case Heading(text):
+            return f"<h3>{_text(text)}</h3>"
+        case Note(text):
+            return f'<p class="note lead-in">{_text(text)}</p>'
+        case Cut(text):
+            return f'<p class="cut">{_text(text)}</p>'
+        case Code(text):
+            lines = (_text(line.expandtabs(4)) for line in text.replace("\r\n", "\n").split("\n"))
+            return "<pre><code>" + "\n".join(lines) + "</code></pre>"
+        case Picture(svg, caption):
+            # As an image, a figure can neither run a script nor restyle the page.
+            source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode("ascii")
+            below = f"<figcaption>Figure {next(figures)}. {_text(caption)}</figcaption>"
+            return f'<figure><img alt="{_text(caption)}" src="{source}">{below}</figure>'
+        case TextRows():
+            return "\n".join(map(_table, _page_wide(block)))
+    return _alert(block)
+
+
+def _alert(alert: Alert) -> str:
+    items = [clipped(text, _MOST_IN_A_CELL) for text in alert.items[:_MOST_ALERTS]]
+    if (rest := len(alert.items) - len(items)) > 0:
+        items.append(f"{rest:,} more are left out; the result itself holds them all.")
+    listed = f"<ul>{''.join(f'<li>{_text(item)}</li>' for item in items)}</ul>" if items else ""
+    return f'<div class="alert {alert.level}"><b>{_text(alert.title)}</b>{listed}</div>'
+
+
+def _page_wide(table: TextRows) -> Iterator[TextRows]:
+    """Split a table that is too wide to print, repeating its first column."""
+    width = max(map(len, table.rows), default=0)
+    pieces = -(-max(width - 1, 1) // (_MOST_COLUMNS - 1)) if width else 0
+    for piece in range(pieces):
+        start, end = (1 + k * (width - 1) // pieces for k in (piece, piece + 1))
+        header = [*table.header[:1], *table.header[start:end]]
+        yield TextRows([[row[0], *row[start:end]] for row in table.rows], header)
+
+
+def _table(table: TextRows) -> str:
+    rows = [[clipped(str(cell), _MOST_IN_A_CELL) for cell in row] for row in table.rows]
+    is_pairs = not table.header and len(rows[0]) == 2
+    numeric = [not is_pairs and all(map(_NUMBER.fullmatch, c)) for c in zip(*rows, strict=True)]
+
+    def line(cells: Sequence[str], tags: Sequence[str]) -> str:
+        written = []
+        for cell, tag, is_number in zip(cells, tags, numeric, strict=False):
+            is_long = max(map(len, cell.split()), default=0) > _LONG_WORD
+            style = ' class="long"' if is_long else ' class="number"' if is_number else ""
+            written.append(f"<{tag}{style}>{_text(cell)}</{tag}>")
+        return f"<tr>{''.join(written)}</tr>"
+
+    head = f"<thead>{line(table.header, ['th'] * len(numeric))}</thead>" if table.header else ""
+    tags = ["th", "td"] if is_pairs else ["td"] * len(numeric)
+    body = "\n".join(line(row, tags) for row in rows)
+    kind = ' class="pairs"' if is_pairs else ' class="wide"' if len(tags) > _MANY_COLUMNS else ""
+    size = " small" if len(rows) <= _SMALL_TABLE else ""
+    return f'<div class="table{size}"><table{kind}>{head}<tbody>\n{body}</tbody></table></div>'
