@@ -76,6 +76,7 @@ for name, one in {"Without the model's doubt": fitted, "With it": curve}.items()
     print(f"{name}: {fg.lifetime_probability(one, hazard, years=50):.1%} in 50 years")
 print(fg.risk(curve, hazard, years=50))
 plt.show()
+# sphinx_gallery_thumbnail_number = 3
 
 # %%
 # What the answer means
