@@ -4,6 +4,9 @@ An operation is one arithmetic, logical or comparing step on one lane, counted f
 source; a fused multiply-add is two, a division or a square root one. Bytes are those that it loads
 and stores. Its limit is the longer of two times: its operations at the peak rate of multiply-adds,
 and its bytes at the rate at which a working set of its size can be read.
+
+Only the work that every step needs is counted. What some steps need besides, such as a spring's
+change of segment, a second iteration or a new factorisation, counts as time lost.
 """
 
 import ctypes
@@ -14,9 +17,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from reference.dynamics import paper_oscillator, site
+from reference import dependent_problems, storeys
+from reference.dynamics import SITE, paper_oscillator, site
 from reference.frames import chung_frame, grid_frame
-from reference.problems import CASES, variables
+from reference.moment_frames import FRAMES, building_of
+from reference.opensees_frames import Materials
+from reference.problems import CASES, build, variables
 
 import fastrel as fr
 from fastrel import dynamics as dyn
@@ -26,6 +32,7 @@ from fastrel._kernels import LEVEL, convolution, core
 from fastrel._kernels.runner import run_blocks
 from fastrel._kernels.tape import Op
 from fastrel.dynamics._passage.model import PassageModel
+from fastrel.reliability._sampling.direct_draws import direct_draws
 from fastrel.sfem._solver import Stiffness
 
 HERE = Path(__file__).parent
@@ -36,6 +43,14 @@ RECORD = dyn.Record(Stream(1).normal(8001), dt=0.005)
 
 UNIFORM = 10 + 3  # xoshiro256++, and the bits into a double
 NORMAL = (2 * 10 + 3 + 30 + 4 + 28 + 7) / 2  # two draws, radius, angle, sine and cosine, products
+SECTION = 9  # a step of a ground model's second-order filter
+# Those of a tape's nodes that are more than one. EXP and LOG are for rows without special values.
+OPERATIONS = {
+    **{Op.CONSTANT: 0, Op.AFFINE: 2, Op.MINIMUM: 3, Op.MAXIMUM: 3, Op.LESS: 2, Op.WHERE: 2},
+    **{Op.EXP: 38, Op.LOG: 30, Op.POWER: 71, Op.EXPM1: 75, Op.LOG1P: 46},
+    **{Op.NDTR: 115, Op.LOG_NDTR: 160, Op.NDTRI: 183, Op.QUANTILE: 29, Op.PIECEWISE: 21},
+}
+TABLE_READS = {Op.QUANTILE: 12, Op.PIECEWISE: 6}
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +114,72 @@ def test_newmark(report):
     )
 
 
+@pytest.fixture(scope="module")
+def strong_motion(records):
+    """The first 20 s of la01, which hold its strong part."""
+    motion = storeys.los_angeles(records)["la01"]
+    return dyn.Record(motion.acceleration[:1001], dt=motion.dt)
+
+
+def shake(structure, record, scales):
+    peaks = dyn.peak_response(structure, record, scales, substeps=4, threads=1)
+    assert not peaks.collapsed.any()  # which would spare the rest of its record
+
+
+@pytest.mark.parametrize(
+    ("kind", "unit", "n", "operations", "accesses"),
+    [
+        ("oscillator", "a step", 1, 25, 15 + 5),
+        ("building", "a storey's step", 4, 11 + 20 + 3 / 4, 8 + 17 + 3 / 4),  # down, up, ground
+    ],
+)
+def test_degrading_springs(report, strong_motion, kind, unit, n, operations, accesses):
+    name = f"{kind}_imk_peak_oriented"
+    scales = np.linspace(0.3, 1, 256) * storeys.CASES[name]["peaks"][1]["scale"]
+    report(
+        f"Central differences, peak-oriented {kind}: {unit}",
+        functools.partial(shake, storeys.structure(name), strong_motion, scales),
+        len(scales) * n * 4000,
+        operations=operations,
+        traffic=8 * accesses,
+        working_set=8 * 64 * 17 * n,
+    )
+
+
+def test_nonlinear_frame(report, strong_motion):
+    building, scales = building_of(FRAMES["frame_4x3"], Materials()), np.linspace(0.3, 1.3, 32)
+    layout = building._layout
+    equations = len(layout.over_reach)
+    parts = [  # how many there are, and the operations and the loads and stores of each
+        (len(layout.axes), 27 + 89, 18 + 41),  # members: try the step, then accept it
+        (len(layout.ties), 35, 28),
+        (equations, 12, 15),
+        (len(layout.pattern.row) - equations, 4, 4),  # the factor's entries, in both substitutions
+        (len(layout.mass_equation), 15, 14),
+        (building.n_storeys, 9, 8),
+    ]
+    count, operations, accesses = np.transpose(parts)
+    report(  # its state of 74 KiB overflows the first cache, but most reads are of recent lines
+        "Nonlinear 4 x 3 frame: a step",
+        functools.partial(shake, building, strong_motion, scales),
+        len(scales) * 4000,
+        operations=count @ operations,
+        traffic=8 * count @ accesses,
+    )
+
+
+def test_rotd(report, records):
+    pair = [fr.read_record(records / "at2" / f"RSN763_LOMAP_GIL{n}.AT2") for n in ("067", "337")]
+    periods = np.geomspace(0.05, 5, 96)
+    report(  # only the pass over both components counts; then a few stretches are read again
+        "RotD: a period's step",
+        lambda: dyn.rotd(*pair, periods, threads=1),
+        len(periods) * len(pair[0]),
+        operations=2 * 14 + 9,
+        traffic=32 / LANES,
+    )
+
+
 def test_spectrum(report):
     periods = np.geomspace(0.05, 10, 1024)
     report(
@@ -132,27 +213,41 @@ def test_convolution(report, table):
     )
 
 
-def test_first_passage(report):
-    model = PassageModel(paper_oscillator(2, 0.05), site()._stepped(), np.array([0.057]), False)
+@pytest.mark.parametrize(
+    ("name", "ground"),
+    [
+        ("First passage", site()),
+        ("Continuous time, Kanai-Tajimi", site(dt=None)),
+        ("Continuous time, Clough-Penzien", dyn.CloughPenzien(**SITE | {"dt": None})),
+    ],
+)
+def test_first_passage(report, name, ground):
+    stepped = ground._stepped(ground.dt or 0.01)
+    model = PassageModel(paper_oscillator(2, 0.05), stepped, np.array([0.057]), False)
     n, steps, members = 4096, model.ground.n_steps, 16
     realised = model.realise(np.zeros((len(model.variables), n)))
     events = np.full(n, steps), np.zeros(n, np.int64), np.zeros(n)
+    operations, traffic = 13 + 18 + NORMAL / members, 16 + 16 + 8 / members  # back, forth, noise
+    if realised[1].recursion is None:  # each filter passes both ways, in loops of its own
+        sections = len(realised[1].coefficients)
+        operations += 2 * sections * SECTION + 4
+        traffic += 2 * sections * 16 + 16 + 16
     report(
-        "First passage: a step of both passes",
+        f"{name}: a step of both passes",
         lambda: model.vibration(*realised).conditional(KEY, 0, *events, members, n // members),
         n * steps,
-        operations=13 + 18 + NORMAL / members,  # backward, forward, shared noise
-        traffic=16 + 16 + 8 / members,
+        operations=operations,
+        traffic=traffic,
         working_set=2 * 8 * LANES * steps,
     )
 
 
 @pytest.mark.parametrize(
-    ("name", "build", "n"),
+    ("name", "frame", "n"),
     [("Chung's frame", chung_frame, 8192), ("20 x 50 frame", lambda: grid_frame(20, 50), 32)],
 )
-def test_cholesky(report, name, build, n):
-    stiffness = Stiffness(build()._mesh)
+def test_cholesky(report, name, frame, n):
+    stiffness = Stiffness(frame()._mesh)
     factor, terms, modes = stiffness.factor, stiffness.terms, stiffness.mesh.modes
     products, blocks, rows = factor.runs[:, 2].sum(), len(factor.lower.data), len(factor.diagonal)
     # A block is reduced by products of others, then scaled and used for the diagonal and both
@@ -204,18 +299,39 @@ def test_weights_and_random_numbers(report):
         )
 
 
-def test_tape(report):
-    """RP38's formula, many times over, so that laying the points out in lanes costs little."""
-    copies = (f"({CASES['RP38']['g']})".replace("x4", f"(x4 + {k})") for k in range(30))
-    tape = fr.Problem(" + ".join(copies), variables("RP38")).evaluator().tape
-    op, a, b, _ = np.transpose(tape.definition[0])
-    u, before = Stream(1).normal((8192, 7)), np.arange(len(op)) - 1
-    # An operand comes from memory unless the node before made it.
-    fetched = np.r_[a[(op >= Op.AFFINE) & (a != before)], b[(op >= Op.ADD) & (b != before)]]
+def report_sample(report, kernel, problem, n, units=1):
+    """Report crude Monte Carlo: a sample's variates, its tape, and the count of failures."""
+    direct = direct_draws(problem.evaluator().tape)
+    uniform, normal = len(direct.signs), problem.dimension - len(direct.signs)
+    # The generator's four words are loaded and stored for every two draws.
+    operations, accesses = uniform * UNIFORM + normal * NORMAL + 3, 5 * problem.dimension + 1
+    for node, loads, stores in direct.tape.instructions:
+        op, _, width, _ = direct.tape.definition[0][node]
+        inputs = width if op == Op.INPUT else 0
+        operations += 2 * inputs or OPERATIONS.get(op, 1)
+        accesses += loads + stores + inputs + TABLE_READS.get(op, 0)
     report(
-        "Tape: a node of RP38's arithmetic",
-        lambda: tape.evaluate(u),
-        len(u) * len(op),
-        operations=1 + np.mean(op <= Op.AFFINE),
-        traffic=8 * (len(fetched) + len(set(fetched))) / len(op),
+        kernel,
+        lambda: fr.monte_carlo(problem, n=n, rng=1, threads=1),
+        n * units,
+        operations=operations / units,
+        traffic=8 * accesses / units,
     )
+
+
+def test_tape(report):
+    """RP38's formula, many times over, so that the variates cost little."""
+    copies = (f"({CASES['RP38']['g']})".replace("x4", f"(x4 + {k / 100})") for k in range(30))
+    problem = fr.Problem(" + ".join(copies), variables("RP38"))
+    nodes = problem.evaluator().tape.size
+    report_sample(report, "Tape: a node of RP38's arithmetic", problem, 2**17, nodes)
+
+
+def test_monte_carlo(report):
+    report_sample(report, "Monte Carlo, RP14: a sample", build("RP14", "function"), 2**20)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "student", "clayton", "gumbel", "frank"])
+def test_copula(report, family):
+    problem = dependent_problems.build(f"two_loads_{family}")
+    report_sample(report, f"Monte Carlo, {family.capitalize()} copula: a sample", problem, 2**19)

@@ -2,7 +2,7 @@
 #include <stddef.h>
 
 #define CYTHON_INLINE inline
-#include "packs.h"
+#include "common/packs.h"
 
 #define CHAINS 12 /* enough to hide the latency, and few enough for AVX2's registers */
 #define EACH_CHAIN _Pragma("GCC unroll 12") for (int k = 0; k < CHAINS; k++)

@@ -154,6 +154,17 @@ cdef class Tape:
     def __reduce__(self):
         return Tape, self.definition
 
+    @property
+    def instructions(self):
+        """For each step of the lanes: its node, and how many rows it loads and stores."""
+        cdef const Instruction* now
+        found = []
+        for at in range(self.machine.n_instructions):
+            now = &self.machine.instructions[at]
+            loads = (now.first >= 0) + (now.second >= 0) + (now.third >= 0)
+            found.append((now.node, loads, int(now.store >= 0)))
+        return found
+
     def with_parameters(self, parameters):
         """The same tape for other values of its swept constants."""
         return Tape(*self.definition[:6], parameters)

@@ -145,6 +145,11 @@ def test_a_special_value_does_not_change_its_neighbours(formula):
     np.testing.assert_array_equal(g[~np.isnan(g)], tape_of(formula).evaluate(points))
 
 
+def test_a_chain_of_arithmetic_stays_in_registers():
+    _, loads, stores = np.sum(tape_of("(3 * (1 - a * a) + 2) ** 2").instructions, axis=0)
+    assert (loads, stores) == (0, 1)
+
+
 def test_a_long_chain_and_a_wide_sum_are_scheduled():
     def chain(a, b, c):
         terms = [a * k + b for k in range(3000)]
