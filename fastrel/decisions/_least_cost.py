@@ -20,7 +20,7 @@ from fastrel.limit_state._internal import describe
 Function: TypeAlias = Callable[[FloatArray], Any]
 
 _MOST_STEPS = 100
-_OTHER_STARTS = 6  # tried only if the first finds nothing; a Model gets just the middle
+_OTHER_STARTS = 6  # tried only if the first finds nothing; a Model gets none of them
 _MET = 100.0  # times the tolerance, within which a margin counts as zero
 _WORST_MET = 0.01  # but never more than this much of beta
 _FLAT = 0.1  # of the cost's slope at the start
@@ -28,6 +28,13 @@ _LEAST_SHARE = 0.1  # of the cost's slope, or of its range, that a design value'
 _OUTGROWN = 10.0  # a size or the cost's slope has changed so much that the tolerances are wrong
 _MOST_RESCALINGS = 4
 _FASTEST_FADING = 0.01  # of the cost's scale in one rescaling; its slope vanishes at a free optimum
+_MOST_RETREATS = 12
+_MOST_HALVINGS = 30
+_FOOTHOLD = 3.0  # in beta: so near its target, a limit state's slope keeps SLSQP from passing it
+
+
+class _NoSlopes(Exception):
+    """SLSQP has stepped to where a limit state fails beyond FORM's reach, and would stay there."""
 
 
 class LeastCost:
@@ -132,6 +139,8 @@ class LeastCost:
         best = None
         for _ in range(1 + _MOST_RESCALINGS):
             start = self._descend(start)
+            if self._is_lost(start):
+                break
             if self._is_optimal(start):
                 best = start
             elif best is not None:
@@ -146,13 +155,50 @@ class LeastCost:
             self._adopt(start, sizes, slope)
         return best
 
+    def _is_lost(self, values: FloatArray) -> bool:
+        betas = self._indices.betas(values, strict=False).tolist()
+        return not all(beta > -OUT_OF_REACH for beta in betas)
+
     def _descend(self, start: FloatArray) -> FloatArray:
+        """A limit state far above its target has no slope, so SLSQP may leap clean over it."""
+        for _ in range(_MOST_RETREATS):
+            path: list[FloatArray] = []
+            try:
+                return self._slsqp(start, path)
+            except _NoSlopes:
+                if len(path) == 1:
+                    self._indices.betas(start)  # if FORM failed, say why
+                    break
+                start = self._foothold(*path[-2:])
+                self._adopt(start, *self._sizes_at(start))
+        return start
+
+    def _foothold(self, good: FloatArray, lost: FloatArray) -> FloatArray:
+        """Return a design between the two at which the lost limit states near their targets."""
+        rows = np.flatnonzero(~(self._indices.betas(lost, strict=False) > -OUT_OF_REACH))
+        for _ in range(_MOST_HALVINGS):
+            margins = self._margins(middle := (good + lost) / 2)
+            if self._is_lost(middle) or margins[rows].min() < -_FOOTHOLD:
+                lost = middle
+            elif margins[rows].min() > _FOOTHOLD:
+                good = middle
+            else:
+                return middle
+        return good
+
+    def _slsqp(self, start: FloatArray, path: list[FloatArray]) -> FloatArray:
         sizes, scale, latest = self._indices.sizes, self._cost_scale, {}
 
         def at(x: FloatArray) -> FloatArray:
             if (key := x.tobytes()) not in latest:
                 latest[key] = self._values(x)
             return latest[key]
+
+        def slopes(x: FloatArray) -> FloatArray:
+            path.append(at(x))  # SLSQP asks for them at each step that it accepts
+            if self._is_lost(path[-1]):
+                raise _NoSlopes
+            return self._slopes_of(self._cost, path[-1]) / scale
 
         kinds: dict[str, Any] = {"ineq": slice(None)}
         if equal := self._equalities:  # SLSQP finds two opposite inequalities incompatible
@@ -169,7 +215,7 @@ class LeastCost:
         return at(
             self._minimise(
                 lambda x: self._cost(at(x)) / scale,
-                lambda x: self._slopes_of(self._cost, at(x)) / scale,
+                slopes,
                 start / sizes,
                 (self._indices.bounds / sizes).T.tolist(),
                 constraints,
@@ -206,6 +252,8 @@ class LeastCost:
 
     def _safest_from(self, start: FloatArray) -> FloatArray:
         """Return the design whose least margin is largest, or zero. That margin is the last x."""
+        if self._is_lost(start):
+            return start
         self._adopt(start, *self._sizes_at(start))
         sizes, n = self._indices.sizes, len(start)
         found = self._minimise(
@@ -225,6 +273,7 @@ class LeastCost:
         low, high = self._low, self._high
         yield first
         yield (low + high) / 2
+        yield high  # most designs are safest there
         if not any(mode.problem.costly for mode in self._indices.modes):
             yield from low + (high - low) * Stream(0).uniform((_OTHER_STARTS, len(low)))
 

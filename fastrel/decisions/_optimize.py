@@ -231,7 +231,7 @@ def _bounds(design: Any, problems: Mapping[str, Problem]) -> FloatArray:
         ends.append(interval(name, pair))
         if not all(map(math.isfinite, ends[-1])):
             raise InputError(f"the bounds of {name!r} must be finite")
-    return np.array(ends).T
+    return np.array(ends).T.copy()
 
 
 def _check_used(indices: Indices, expressions: Sequence[Expression]) -> None:
