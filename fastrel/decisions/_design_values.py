@@ -83,6 +83,9 @@ class DesignValuesResult(Result):
         if self.combination_factors:
             columns["combination factor"] = self.combination_factors
         rows = [[name, *(c.get(name) for c in columns.values())] for name in self.characteristic]
+        rows = [
+            [None if cell != cell else cell for cell in row] for row in rows
+        ]  # NaN is no factor
         return [Table(rows, ["variable", *columns])]
 
     def _use(self, name: str) -> str | None:

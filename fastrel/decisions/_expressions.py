@@ -22,7 +22,10 @@ _NOT_A_MARGIN = 'is true or false; give a value that must not be negative, as in
 
 
 class Expression:
-    """A number that follows from the design values, and from constants of the problems."""
+    """A number that follows from the design values, and from constants of the problems.
+
+    ``constants`` has the design values too, so that a vector's elements stand in their order.
+    """
 
     def __init__(
         self, label: str, source: Any, names: Sequence[str], constants: Mapping[str, float]
@@ -30,13 +33,13 @@ class Expression:
         if not (isinstance(source, str) or callable(source)):
             raise InputError(f"{label} must be a formula or a function; got {reprlib.repr(source)}")
         self.label, self._names = label, tuple(names)
-        self._constants = {name: x for name, x in constants.items() if name not in self._names}
+        self._constants = constants
         try:
             if isinstance(source, str):
-                read = _traced(source, self._names, tuple(self._constants.items()))
+                read = _traced(source, self._names, tuple(constants.items()))
             else:
                 signature = Signature(source)
-                read = signature, signature.select([*names, *self._constants]), None
+                read = signature, signature.select(list(constants)), None
         except InputError as error:
             raise InputError(f"{label}: {error}") from None
         self._callee, self.arguments, self._tape = read
@@ -46,7 +49,7 @@ class Expression:
 
     def _from_tape(self, tape: Tape, values: FloatArray) -> tuple[bytes, float, FloatArray]:
         if (key := values.tobytes()) != self._latest[0]:
-            value, slopes = tape.gradients(values[None])
+            value, slopes = tape.gradients(np.ascontiguousarray(values)[None])
             self._latest = key, value.item(), slopes[0]
         return self._latest
 
@@ -81,7 +84,7 @@ def _traced(
 ) -> tuple[Any, tuple[str, ...], Tape | None]:
     """Return a formula, the names that it takes, and its tape in the design values."""
     formula, known = read_formula(text), dict(constants)
-    arguments = formula.select([*names, *known])
+    arguments = formula.select(list(known))
 
     def call(values: Sequence[Any]) -> Any:
         point = known | dict(zip(names, values, strict=True))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,7 @@ class FailureMode:
         cost = Cost.TRACED if self.tape else problem.evaluator(False, shared=shared).cost
         self.precision = _PRECISION[cost]
         self._results: dict[bytes, tuple[float, FormResult | None]] = {}
+        self._seen: tuple[Doubt, ...] = ()  # by the evaluator of the latest search
         self.n_evaluations = 0
 
     def at(self, values: FloatArray) -> Problem:
@@ -82,7 +83,7 @@ class FailureMode:
             if not quick.warnings:
                 return []
         result = self.form(values)[1]
-        return doubts_in(result.warnings) if result else [_NO_SURFACE]
+        return doubts_in(result.warnings) if result else [*self.slips(), _NO_SURFACE]
 
     def form(self, values: FloatArray) -> tuple[float, FormResult | None]:
         """Return beta, and FORM's result unless the surface is out of its reach."""
@@ -97,7 +98,13 @@ class FailureMode:
                 self._results[key] = error.sign * OUT_OF_REACH, None
             finally:
                 self.n_evaluations += evaluator.n_evaluations
+                self._seen = evaluator.warnings()
         return self._results[key]
+
+    def slips(self) -> list[Doubt]:
+        """Return any sign that g is a ratio and no margin, which makes every design look safe."""
+        seen = self._seen if self.tape is None else self.problem.evaluator(False).warnings()
+        return [doubt for doubt in seen if doubt.code == "ratio_as_g"]
 
     def slopes(self, values: FloatArray, sizes: FloatArray, bounds: FloatArray) -> FloatArray:
         """Return d beta / d constant.
@@ -227,6 +234,15 @@ class Indices:
         return [
             doubt.about(f"{label} (and {len(rest)} more)" if rest else label)
             for (label, doubt), *rest in kinds.values()
+        ]
+
+    def slips(self, which: Collection[int]) -> list[Doubt]:
+        """Return the doubts about these problems that matter however safe they seem."""
+        return [
+            doubt.about(self._labels[index])
+            for index in sorted(which)
+            for k in self.members[index]
+            for doubt in self.modes[k].slips()
         ]
 
     def unchecked(self, values: FloatArray) -> tuple[Doubt, ...]:

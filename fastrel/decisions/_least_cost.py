@@ -11,6 +11,7 @@ import numpy as np
 
 from fastrel._checks import FloatArray
 from fastrel._errors import ConvergenceError, EvaluationError, InputError
+from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import Stream
 from fastrel.decisions._correction import SamplingCorrection
 from fastrel.decisions._expressions import Constraint, Expression
@@ -28,6 +29,7 @@ _LEAST_SHARE = 0.1  # of the cost's slope, or of its range, that a design value'
 _OUTGROWN = 10.0  # a size or the cost's slope has changed so much that the tolerances are wrong
 _MOST_RESCALINGS = 4
 _FASTEST_FADING = 0.01  # of the cost's scale in one rescaling; its slope vanishes at a free optimum
+_ASIDE = 1e-3  # of a size; the cost rises within it on both sides of a true minimum
 _MOST_RETREATS = 12
 _MOST_HALVINGS = 30
 _FOOTHOLD = 3.0  # in beta: so near its target, a limit state's slope keeps SLSQP from passing it
@@ -319,6 +321,19 @@ class LeastCost:
             f"{describe(design)}, {' and '.join(short[:5])}",
             design,
         )
+
+    def stuck(self, values: FloatArray) -> list[Doubt]:
+        """Doubt an optimum on a step of the cost, which any design would pass for."""
+        if self._slopes_of(self._cost, values).any():
+            return []
+        steps = _ASIDE * self._indices.sizes
+        beside = np.clip([values - steps, values + steps], self._low, self._high)
+        if all(self._cost(x) != self._cost(values) for x in beside if (x != values).any()):
+            return []
+        fact = "the cost is level around this design, so a cheaper one would not have been found"
+        return [
+            Doubt("level_cost", fact, "optimise a smooth cost, and round the design afterwards")
+        ]
 
     def active(self, values: FloatArray) -> tuple[str, ...]:
         """Name the constraints and bounds that the design rests on."""

@@ -16,6 +16,7 @@ from fastrel._kernels import core
 from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
+from fastrel._vector_names import vectors_in
 from fastrel.decisions._arguments import MAX_BETA, check_free, for_each, interval, named_problems
 from fastrel.decisions._correction import ROUGH_COV, SamplingCorrection
 from fastrel.decisions._expressions import Expression, constraints_from
@@ -126,7 +127,7 @@ def optimize(
     problems : Problem, or a list or mapping of them
         The design values are among their constants. A `Conditional` may use them, as a mean does.
     design : mapping
-        (low, high) for each design value.
+        (low, high) for each design value, or for all the elements of a `Vector` of constants.
     target_beta : float, list or mapping
         One for all the problems, or one each.
     constraints : str, function, or a list or mapping of them, optional
@@ -158,8 +159,9 @@ def optimize(
     named = named_problems(problems)
     targets = for_each("target_beta", target_beta, named, above=-MAX_BETA, below=MAX_BETA)
     by_sampling = choice("method", method, ("form", "sampling")) == "sampling"
-    check, bounds = flag("check", check), _bounds(design, named)
-    names, shared = list(design), _shared_constants(named)
+    check, limits = flag("check", check), _limits(design, named)
+    names, bounds = list(limits), np.array(list(limits.values())).T
+    shared = _shared_constants(named, names)
     own = [next(p.constants[n] for p in named.values() if n in p.constants) for n in names]
     start = np.minimum(np.maximum(own, bounds[0]), bounds[1])
     indices = Indices(named, names, bounds[1] - bounds[0], bounds)
@@ -195,7 +197,9 @@ def optimize(
         doubts += [] if by_sampling else _shortfalls(list(named), checks, allowed)
         doubts += correction.doubts(near)
     else:
-        doubts += indices.doubts(values, (betas < targets + _NEAR).nonzero()[0].tolist())
+        near = (betas < targets + _NEAR).nonzero()[0].tolist()
+        doubts += indices.doubts(values, near)
+    doubts += indices.slips(set(range(len(named))).difference(near)) + search.stuck(values)
     return announce(
         OptimizationResult(
             design=indices.named(values),
@@ -220,18 +224,21 @@ def optimize(
 _NOT_SAMPLED = Doubt("not_sampled", "FORM's betas were not checked by sampling", "use check=True")
 
 
-def _bounds(design: Any, problems: Mapping[str, Problem]) -> FloatArray:
-    if not isinstance(design, Mapping) or not 0 < len(design) <= MAX_DESIGN_VALUES:
-        raise InputError(
-            f"design must map 1 to {MAX_DESIGN_VALUES} names to bounds, as in {{'b': (150, 350)}}"
-        )
-    ends = []
-    for name, pair in design.items():
+def _limits(design: Any, problems: Mapping[str, Problem]) -> dict[str, tuple[float, float]]:
+    """Return each design value's bounds. A vector's are those of each of its elements."""
+    if not isinstance(design, Mapping):
+        raise InputError("design must map names to bounds, as in {'b': (150, 350)}")
+    vectors = {n: v for p in problems.values() for n, v in vectors_in(p.variables).items()}
+    given = {each: pair for name, pair in design.items() for each in vectors.get(name, [name])}
+    if not 0 < len(given) <= MAX_DESIGN_VALUES:
+        raise InputError(f"give from 1 to {MAX_DESIGN_VALUES} design values; got {len(given):,}")
+    limits = {}
+    for name, pair in given.items():
         check_free("design value", name, problems, used=False)
-        ends.append(interval(name, pair))
-        if not all(map(math.isfinite, ends[-1])):
+        limits[name] = interval(name, pair)
+        if not all(map(math.isfinite, limits[name])):
             raise InputError(f"the bounds of {name!r} must be finite")
-    return np.array(ends).T.copy()
+    return limits
 
 
 def _check_used(indices: Indices, expressions: Sequence[Expression]) -> None:
@@ -245,13 +252,18 @@ def _check_used(indices: Indices, expressions: Sequence[Expression]) -> None:
             )
 
 
-def _shared_constants(problems: Mapping[str, Problem]) -> dict[str, float]:
-    """Return the constants that have one value, whichever problem holds them."""
+def _shared_constants(problems: Mapping[str, Problem], design: Sequence[str]) -> dict[str, float]:
+    """Return the constants that have one value, whichever problem holds them, and the design's."""
     values: dict[str, set[float]] = {}
     for problem in problems.values():
         for name, value in problem.constants.items():
-            values.setdefault(name, set()).add(value)
-    return {name: found.pop() for name, found in values.items() if len(found) == 1}
+            values.setdefault(name, set()).add(0.0 if name in design else value)
+    shared = {name: found.pop() for name, found in values.items() if len(found) == 1}
+    for problem in problems.values():
+        for elements in vectors_in(problem.variables).values():
+            if not all(name in shared for name in elements):  # or the others would change places
+                shared |= {str(name): shared.pop(name) for name in elements if name in shared}
+    return shared
 
 
 def _shortfalls(

@@ -17,7 +17,7 @@ from fastrel.plot._figure import COLOURS, GREY, Axes, literal, new_sheet
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_NAMED = 6  # lines; more names would overprint
+_MARKERS = "os^DvP"
 
 
 def calibration(
@@ -53,14 +53,19 @@ def calibration(
         ("before", result.start_factors, result.start_betas, GREY, "--"),
         ("calibrated", result.factors, result.betas, COLOURS[0], "-"),
     ]
+    names = [_shared_name([result.problems[k] for k in members]) for members in lines]
+    named = all(names) and 1 < len(set(names)) == len(names) <= len(_MARKERS)
     for label, factors, betas, colour, line in curves:
         shown = ", ".join(f"{literal(n)} {v:.3g}" for n, v in list(factors.items())[:5])
         broken = (np.insert(values[order], breaks, np.nan) for values in (x, betas))
-        panel.plot(*broken, line, marker="o", color=colour, label=f"{label}: {shown}")
-    for members in lines if 1 < len(lines) <= _MOST_NAMED else ():
-        if name := _shared_name([result.problems[k] for k in members]):
-            place = x[members[0]], result.betas[members[0]]
-            panel.annotate(literal(name), place, (4, 6), textcoords="offset points")
+        marker = "" if named else "o"
+        panel.plot(*broken, line, marker=marker, color=colour, label=f"{label}: {shown}")
+    for members, name, marker in zip(lines, names, _MARKERS, strict=False) if named else ():
+        panel.scatter(x[members], result.start_betas[members], marker=marker, color=GREY)
+        label = literal(name)
+        panel.scatter(
+            x[members], result.betas[members], marker=marker, color=COLOURS[0], label=label
+        )
     if np.ptp(result.target_beta):
         panel.plot(x, result.target_beta, "_", markersize=16, color=COLOURS[1], label="target")
     else:

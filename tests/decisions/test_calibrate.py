@@ -157,4 +157,4 @@ def test_the_figure_orders_and_names_its_lines():
     }
     (ax,) = plot.calibration(fr.calibrate(problems, {"gamma": 1}, target_beta=3)).axes
     np.testing.assert_equal(ax.lines[1].get_xdata(), [0.1, 0.2, 0.3, np.nan, 0.1, 0.2, 0.3])
-    assert [text.get_text() for text in ax.texts] == ["steel", "timber"]
+    assert ax.get_legend_handles_labels()[1][2:4] == ["steel", "timber"]

@@ -224,3 +224,35 @@ def test_a_check_that_fails_leaves_the_optimum():
     with pytest.warns(fr.FastrelWarning, match="the check by sampling gave no answer"):
         found = fr.optimize("a", problem, {"a": (0, 9)}, target_beta=3, max_evaluations=1)
     assert found.design["a"] == pytest.approx(3, abs=1e-3) and np.isnan(found.sampled_pf).all()
+
+
+def test_a_start_so_safe_that_beta_has_no_slope():
+    # beta = 10 log(a), which is beyond FORM's reach at both bounds.
+    variables = {"a": 1e3, "s": fr.Lognormal(median=1, log_std=0.1)}
+    found = fr.optimize(
+        "a", fr.Problem("a - s", variables), {"a": (1e-3, 1e3)}, target_beta=3, check=False
+    )
+    assert found.design["a"] == pytest.approx(math.exp(0.3))
+    assert found.n_evaluations < 20_000  # without stepping back, it takes many starts or fails
+
+
+@pytest.mark.parametrize("cost", ["A[0] + 4 * A[1]", lambda A: A @ [1, 4]])
+@pytest.mark.parametrize("design", [{"A": (1, 9)}, {"A[1]": (1, 9), "A[0]": (1, 9)}])
+def test_a_vector_of_design_values(cost, design):
+    variables = {"A": fr.Vector([2.0, 3.0]), "s": fr.Normal(mean=10, std=2)}
+    problem = fr.Problem("A[0] * A[1] - s", variables)
+    found = fr.optimize(cost, problem, design, target_beta=3, check=False)
+    assert found.design == pytest.approx({"A[0]": 8, "A[1]": 2}, abs=1e-3)
+
+
+@pytest.mark.parametrize("check", [False, True])
+@pytest.mark.parametrize("g", ["s / a", lambda s, a: float(s) / a])
+def test_a_utilisation_given_as_g_is_doubted_though_it_looks_safe(g, check):
+    problem = fr.Problem(g, {"a": 9.0, "s": fr.Normal(mean=5, std=1)})
+    with pytest.warns(fr.FastrelWarning, match="problem 1: g looks like a utilisation"):
+        fr.optimize("a", problem, {"a": (4, 20)}, target_beta=3, check=check, rng=1)
+
+
+def test_a_cost_in_steps_is_doubted():
+    with pytest.warns(fr.FastrelWarning, match="the cost is level"):
+        fr.optimize("floor(a)", BAR.replace(a=8), {"a": (0, 9)}, target_beta=3, check=False)
