@@ -62,6 +62,9 @@ LAYOUTS = {
         printed=False,
     ),
     "CalibrationResult": ReportLayout((Drawing("calibration", "The index before and after"),)),
+    "LifetimeResult": ReportLayout(
+        (Drawing("lifetime", "The index year by year"),), data=True, printed=False
+    ),
     "DesignValuesResult": ReportLayout(
         (Drawing("importance", f"{_SHARES} in the governing case", lambda r: r.cases[r.governing]),)
     ),

@@ -37,6 +37,7 @@ _FIGURES = (
     "limit-state",
     "sweep",
     "calibration",
+    "lifetime",
     "histogram",
     "sobol-indices",
 )
@@ -47,6 +48,7 @@ _USUAL_FIGURE = {
     "propagate": "histogram",
     "sobol": "sobol-indices",
     "calibrate": "calibration",
+    "lifetime": "lifetime",
     "optimize": "limit-state",
 }
 
@@ -60,7 +62,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_max_evaluations(parser)
     parser.add_argument("--formula", help="for sorm: breitung, hohenbichler or tvedt")
     parser.add_argument("--design", metavar="NAME", help="solve for this constant")
-    parser.add_argument("--target-beta", type=float, help="the index that --design must reach")
+    parser.add_argument("--target-beta", type=float, help="the index for --design, or for --years")
+    parser.add_argument("--years", type=int, help="give the curve over a life of so many years")
+    parser.add_argument("--survived", type=int, metavar="YEARS", help="of those, the years so far")
     parser.add_argument("--sweep", metavar="NAME=FROM:TO:COUNT", help="run FORM along a constant")
     add_sampling(parser)
     add_plot(parser, "the result")
@@ -83,6 +87,8 @@ def _with_flags(file: ProblemFile, args: argparse.Namespace) -> ProblemFile:
         if args.design and file.method != "design_values"
         else "form_sweep"
         if args.sweep
+        else "lifetime"
+        if args.years is not None
         else file.method
     )
     method = method_name(args.method or implied)
@@ -92,6 +98,8 @@ def _with_flags(file: ProblemFile, args: argparse.Namespace) -> ProblemFile:
         "max_evaluations": args.max_evaluations,
         "formula": args.formula,
         "constant": args.design,
+        "years": args.years,
+        "survived": args.survived,
         "target_beta": args.target_beta,
         "values": args.sweep and _range(args.sweep),
     }

@@ -385,9 +385,17 @@ def used_names(problem: Problem) -> set[str]:
 
 def snapshot(problem: Problem, time: Distribution | float) -> Problem:
     """Return the problem at one moment: with one value of each load, a t, and no evidence."""
-    variables = {**with_one_value(problem.variables), TIME: time}
+    variables = {n: v for n, v in with_one_value(problem.variables).items() if n != TIME}
+    variables[TIME] = time  # last, so that the other columns are the same whether it is random
     space = _space_like(problem, variables)
     return object.__new__(Problem)._define(problem.limit_state, variables, space, None)
+
+
+def lasting_part(problem: Problem) -> Problem:
+    """Return the variables that keep their value, with the evidence. Its g means nothing."""
+    variables = {n: v for n, v in problem.variables.items() if n not in problem.processes}
+    space = _space_like(problem, variables)
+    return object.__new__(Problem)._define(lambda **_: 0.0, variables, space, None, problem.given)
 
 
 def exact_tape(problem: Problem) -> Tape:

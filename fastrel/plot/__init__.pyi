@@ -11,6 +11,7 @@ from ._first_passage import (
 from ._fragility import demand_hazard, fragility_curves, ida_curves
 from ._frame import deflected_shape, deviation_against_length, field_sample, frame
 from ._hinged_frame import hinge_damage, mode_shapes, moment_diagram
+from ._life import lifetime
 from ._reliability import convergence, importance, limit_state, sweep
 from ._spectra import inelastic_spectrum, rotd, suite_spectra
 from ._storeys import pushover, storey_profiles
@@ -35,6 +36,7 @@ __all__ = [
     "ida_curves",
     "importance",
     "inelastic_spectrum",
+    "lifetime",
     "limit_state",
     "mode_shapes",
     "moment_diagram",

@@ -11,20 +11,21 @@ from ._sampling.mixture import NormalMixture, fit_mixture, resample
 from ._sampling.subset_levels import SubsetRun, Subsets, summarise_runs
 from ._sampling.survey import survey
 from ._systems.series import series_of_planes
-from ._updating.density import posterior_density
+from ._updating.density import PosteriorDensity, log_likelihood_of
 
 __all__ = [
     "Job",
     "NoSurface",
     "NormalMixture",
+    "PosteriorDensity",
     "SubsetRun",
     "Subsets",
     "aim_by_form",
     "check_constant",
     "direct_draws",
     "fit_mixture",
+    "log_likelihood_of",
     "parametric_searches",
-    "posterior_density",
     "resample",
     "run_analysis",
     "run_design",

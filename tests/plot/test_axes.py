@@ -70,6 +70,9 @@ DRAWN = {
     "ida_curves": lambda: [fg.ida(PIER, motions(), limit=2.0, demand="ductility")],
     "importance": lambda: [fr.form(PROBLEM)],
     "inelastic_spectrum": lambda: [dyn.constant_ductility(motions()[0], PERIODS, ductility=2)],
+    "lifetime": lambda: [
+        fr.lifetime(PROBLEM.with_limit_state("c * r - s - t / 9"), years=5, n=999)
+    ],
     "limit_state": lambda: [PROBLEM],
     "mode_shapes": lambda: [hinged()],
     "moment_diagram": lambda: [BEAM.solve()],

@@ -1,15 +1,13 @@
 """Lifetime problems whose curves are known by quadrature, or by crude simulation in NumPy."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 from scipy import stats
 
 import fastrel as fr
 from fastrel.probability._internal import distribution_from_table
+from reference import load
 
-CASES = json.loads(Path(__file__).with_suffix(".json").read_text())
+CASES = load("lifetimes")
 
 
 def case(name, period=10):
@@ -26,11 +24,11 @@ def case(name, period=10):
     variables |= {n: fr.Renewed(d, per_year=1) for n, d in each("renewed_each_year")}
     for n, d in each("renewed_each_pulse"):
         variables[n] = fr.Pulses(d, per_year=stated["pulses_per_year"])
-    for n, load in stated.get("loads", {}).items():
+    for n, each_load in stated.get("loads", {}).items():
         variables[n] = fr.Renewed(
-            distribution_from_table(load["amplitude"], n),
-            per_year=load["intervals"] / period,
-            probability_on=load.get("probability_on", 1),
+            distribution_from_table(each_load["amplitude"], n),
+            per_year=each_load["intervals"] / period,
+            probability_on=each_load.get("probability_on", 1),
         )
     problem = fr.Problem(stated["g"], variables)
     if "loads" in stated:

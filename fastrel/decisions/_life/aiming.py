@@ -1,25 +1,37 @@
 """Fit the sampling densities to where the structure fails, in every part of its life."""
 
+import contextlib
 import copy
 
 import numpy as np
 
 from fastrel._checks import FloatArray
-from fastrel._errors import EvaluationError
-from fastrel.decisions._life.densities import covering, fit_size, fitted, guarded
+from fastrel._errors import EvaluationError, InputError
+from fastrel.decisions._life.densities import Mixed, covering, fit_size, fitted, guarded
 from fastrel.decisions._life.effort import LifeEffort
 from fastrel.decisions._life.histories import Histories
 from fastrel.decisions._life.layout import Group, LifeLayout
 from fastrel.decisions._life.margin import TimedMargin
-from fastrel.decisions._life.search import NO_PULSE, Failures, LifeSearch
+from fastrel.decisions._life.search import NO_PULSE, Failures, LifeSearch, Pool, Stretch
 from fastrel.decisions._life.simulation import NEGLIGIBLE, LifeBlock, Simulation
+from fastrel.decisions._life.updated import Weighted, updated_density
 from fastrel.limit_state._internal import snapshot
-from fastrel.reliability._internal import Job, NormalMixture, aim_by_form, resample, survey
+from fastrel.reliability._internal import (
+    Job,
+    NormalMixture,
+    PosteriorDensity,
+    aim_by_form,
+    resample,
+    survey,
+)
 
 _LASTING_COMPONENTS, _LOAD_COMPONENTS = 8, 4  # every value of a load is weighed against each
 _OWN_SHARE = 0.1  # of the lives, from the variables' own density: no weight exceeds about 10
 _SEARCH_SHARE = 0.15  # stays with what the search found, in case a pilot has missed part of it
-_MOST_CENTRES = 32
+_OWN_SHARE_WITH_EVIDENCE = 0.5  # those lives must also give the likelihood's mean
+_POOL, _COSTLY_POOL = 4096, 256  # draws given the evidence, among which the search moves
+_FEW_DRAWS = 2.5  # effective ones in the pool: thousands of runs would then give a few dozen
+_MOST_CENTRES, _VARIABLES_PER_SURVEY = 32, 10
 _PILOT_LIVES_PER_VARIABLE, _MOST_PILOT_LIVES = 32, 16_384
 _GOOD_ENOUGH = 0.6  # the effective share of a pilot's lives, above which a new fit gains little
 _PROGRESS = 1.3  # the factor by which that share must have grown for another pilot to pay
@@ -32,39 +44,39 @@ class LifeAim:
     def __init__(self, job: Job, layout: LifeLayout, survived: int, effort: LifeEffort) -> None:
         self._job, self._layout, self._survived, self._effort = job, layout, survived, effort
         self._stream = job.stream.child(0)
-        self.margin = TimedMargin(job.evaluator)
         job.balance()
         self.search = LifeSearch(layout, TimedMargin(job.evaluator, job.evaluator.tape))
-        stretches = self.search.stretches(
-            survived, effort.stretches, between_pulses=layout.between_pulses
-        )
+        stretches = self._stretches(effort.spans)
         self.found = self.search.run(stretches, effort.chains, self._stream.child(0))
-        self._last_time = float(stretches[-1].times[-1]) if stretches else layout.years
-        self.extra_evaluations = 0
-        self._centres = (
-            self._surveyed() if effort.survey else np.empty((0, layout.snapshot.dimension))
-        )
+        self._surveyed_points = 0
+        self._centres = np.empty((0, layout.snapshot.dimension))
+        if effort.survey_work and stretches:
+            worst = max(self.found, key=lambda found: found.probability, default=None)
+            times = stretches[-1].times[-1:] if worst is None else np.sort(worst.times)
+            self._survey(float(times[len(times) // 2]))
+        self.posterior: PosteriorDensity | Weighted | None = None
 
-    def _surveyed(self) -> FloatArray:
-        """Return centres from the searches of analyze, which g's values cannot lead astray."""
-        worst = max(self.found, key=lambda found: found.probability, default=None)
-        time = (
-            self._last_time if worst is None else float(np.sort(worst.times)[len(worst.times) // 2])
-        )
+    @property
+    def other_evaluations(self) -> int:
+        """Those that the job's own evaluator has not counted."""
+        return self._surveyed_points + (self.posterior.n_evaluations if self.posterior else 0)
+
+    def _stretches(self, spans: int) -> list[Stretch]:
+        between = self._layout.between_pulses
+        return self.search.stretches(self._survived, spans, between_pulses=between) if spans else []
+
+    def _survey(self, time: float) -> None:
+        """Add centres from the searches of analyze, which g's values cannot lead astray."""
         job = Job(snapshot(self._layout.problem, time), 0, self._job.threads, False)
         job.stream = self._stream.child(1)
-        try:
-            allowance = self._effort.survey * max(job.dimension // 10, 1)
-            regions = survey(
-                job, job.stream.child(0), allowance, aim_by_form(job, allowance)
-            ).regions
-        except EvaluationError:  # it has every load on at once, which may never happen in a life
-            return np.empty((0, self._layout.snapshot.dimension))
-        finally:
-            self.extra_evaluations += job.evaluator.n_evaluations
-        centres = np.zeros((len(regions), self._layout.snapshot.dimension))
-        centres[:, [self._layout.columns[name] for name in job.problem.names]] = regions.centres
-        return centres[np.argsort(-regions.shares, kind="stable")[:_MOST_CENTRES]]
+        work = self._effort.survey_work * max(job.dimension // _VARIABLES_PER_SURVEY, 1)
+        # It has every load on at once, which may never happen in a life.
+        with contextlib.suppress(EvaluationError):
+            regions = survey(job, job.stream.child(0), work, aim_by_form(job, work)).regions
+            self._centres = regions.centres[
+                np.argsort(-regions.shares, kind="stable")[:_MOST_CENTRES]
+            ]
+        self._surveyed_points = job.evaluator.n_evaluations
 
     def mixture(self, group: Group, most: int, found: list[Failures]) -> NormalMixture | None:
         """Return a mixture for a group's own axes; None if nothing has failed."""
@@ -78,29 +90,64 @@ class LifeAim:
         centres = self._centres[:, list(group.columns)]
         return covering(mixture, np.hstack([centres, np.tile(switched_on, (len(centres), 1))]))
 
-    def histories(self) -> Histories:
-        """Return lives in which the loads are integrated, or are aimed at failure."""
-        search, columns = self.search, [self._layout.columns[n] for n in self._layout.renewed]
-        ranking = {
-            k: sum(
-                float(np.mean(f.points[:, search.axes(Group((k,), {}))] ** 2)) for f in self.found
-            )
-            for k in columns
-        }
-        histories = Histories(self._layout, self.margin, ranking)
-        for group in (*histories.groups, *histories.sampled_pulses):
+    def simulation(self, margin: TimedMargin) -> Simulation:
+        """Return lives in which each variable is integrated, or is aimed at failure."""
+        layout, ranking = self._layout, {}
+        for column in map(layout.columns.__getitem__, layout.renewed):
+            axes = self.search.axes(Group((column,), {}))
+            ranking[column] = sum(float(np.mean(f.points[:, axes] ** 2)) for f in self.found)
+        histories = Histories(layout, margin, ranking)
+        sampled = [*histories.groups, *histories.sampled_pulses]
+        simulation = Simulation(self._job, histories, Mixed(layout.lasting.size), self._survived)
+        found = self.found
+        if layout.problem.given:
+            pool = self._update(simulation)
+            if sampled:  # after a proof load, say, it takes larger loads
+                stretches, stream = self._stretches(self._effort.spans), self._stream.child(7)
+                found = self.search.run(stretches, self._effort.chains, stream, pool) or found
+        for group in sampled:
             is_pulse = group in histories.sampled_pulses
-            found = [f for f in self.found if not is_pulse or f.stretch.pulse == group.columns[0]]
-            mixture = self.mixture(group, _LOAD_COMPONENTS, found)
+            own = [f for f in found if not is_pulse or f.stretch.pulse == group.columns[0]]
+            mixture = self.mixture(group, _LOAD_COMPONENTS, own)
             histories.densities[group.columns] = guarded(group.size, mixture)
-        return histories
+        if not layout.problem.given:
+            self._pilot(simulation)
+        return simulation
 
-    def simulation(self, histories: Histories) -> Simulation:
-        """Return lives aimed by the search, and then by what pilots add to each year."""
-        size, effort = self._layout.lasting.size, self._effort
+    def _update(self, simulation: Simulation) -> Pool:
+        """Draw the lasting variables given the evidence from now on, and return some of them."""
+        job, layout, effort = self._job, self._layout, self._effort
+        if any(each.costly for each in layout.problem._evidence):
+            mixture = self.mixture(layout.lasting, _LASTING_COMPONENTS, self.found)
+            density = guarded(layout.lasting.size, mixture, _OWN_SHARE_WITH_EVIDENCE)
+            self.posterior, size = Weighted(job, layout, density), _COSTLY_POOL
+        else:
+            stretches, stream = self._stretches(effort.focus_spans), self._stream.child(5)
+            self.posterior, size = (
+                updated_density(
+                    job, layout, self.search, stretches, effort.focus_times, self.found, stream
+                ),
+                _POOL,
+            )
+        job.doubts += self.posterior.doubts
+        job.threads = job.threads if self.posterior.thread_safe else 1
+        pool = Pool(*self.posterior.draw(size, self._stream.child(6), 0))
+        largest = float(pool.log_weights.max())
+        if not (largest > -np.inf and _effective(np.exp(pool.log_weights - largest)) > _FEW_DRAWS):
+            raise InputError(
+                f"hardly any of {size:,} draws of the variables explains the evidence: it is "
+                "impossible, or too precise or unlikely to be met by running a Model. Give it as a "
+                "formula or a function of the variables"
+            )
+        simulation.density, simulation.log_scale = self.posterior, largest
+        simulation.normalised = False
+        return pool
+
+    def _pilot(self, simulation: Simulation) -> None:
+        """Aim the lasting variables by the search, and then by what pilots add to each year."""
+        size, effort, histories = self._layout.lasting.size, self._effort, simulation.histories
         first = self.mixture(self._layout.lasting, _LASTING_COMPONENTS, self.found)
-        density = guarded(size, first, _OWN_SHARE)
-        simulation = Simulation(self._job, histories, density, self._survived)
+        simulation.density = guarded(size, first, _OWN_SHARE)
         lives = max(effort.pilot_work // histories.events, effort.least_lives // 2)
         lives = min(lives + _PILOT_LIVES_PER_VARIABLE * size, _MOST_PILOT_LIVES)
         before = 0.0
@@ -124,7 +171,6 @@ class LifeAim:
             if share < _PROGRESS * before or share > _GOOD_ENOUGH / 2:
                 break
             before = share
-        return simulation
 
     def missed_between_pulses(self, simulation: Simulation, least: float, lives: int) -> float:
         """Return what checking g without a pulse would add to pf; 0 if surely under ``least``."""

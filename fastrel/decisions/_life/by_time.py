@@ -21,6 +21,10 @@ class MarginByTime(TimedMargin):
         super().__init__(evaluator)
         self._each = each
 
+    @property
+    def is_traced(self) -> bool:
+        return True
+
     def integral(self, column: int) -> Any:
         integrals = []
         for margin in self._each:
@@ -58,7 +62,11 @@ def _stacked(cells: list[Any]) -> FloatArray:
 def margin_for(evaluator: Evaluator, layout: LifeLayout) -> TimedMargin:
     """Return the quickest way to evaluate g along the life."""
     plain = TimedMargin(evaluator)
-    if evaluator.cost is not Cost.PYTHON or layout.pulses or TIME not in used_names(layout.snapshot):
+    if (
+        evaluator.cost is not Cost.PYTHON
+        or layout.pulses
+        or TIME not in used_names(layout.snapshot)
+    ):
         return plain
     times, each = Calendar(layout.years, layout.levels).ends, []
     for time in times.tolist() if len(times) <= _MOST_TIMES else ():

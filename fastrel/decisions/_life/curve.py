@@ -8,6 +8,7 @@ from fastrel._checks import FloatArray
 
 # Lives are dealt out to so many batches, whose scatter gives every error to about 4%.
 BATCHES = 256
+_LOPSIDED = 0.15  # the CoV of the mean weight, when some 40 lives carry it
 
 
 class Lives(NamedTuple):
@@ -66,12 +67,15 @@ class Batches:
         standing = (counts if rare else weights) - (failures.cumsum(axis=0) - failures)
         failures, standing = failures[self._survived :], standing[self._survived :]
         start = standing[0].sum() / (counts if rare else weights).sum() if weights.any() else 0.0
-        return LifeCurve(
+        curves = [
             _ratio(failures.cumsum(axis=0), standing[:1]),
             _ratio(failures, standing[:1]),
             _ratio(failures, standing),
-            float(start),
-        )
+        ]
+        # Where one life carries all the weight, a ratio has no scatter, and yet is not known.
+        if (lopsided := _ratio(standing[:1], counts[None]).covs[0]) > _LOPSIDED:
+            curves = [own._replace(covs=np.maximum(own.covs, lopsided)) for own in curves]
+        return LifeCurve(curves[0], curves[1], curves[2], float(start))
 
 
 @np.errstate(all="ignore")

@@ -7,7 +7,6 @@ from fastrel.decisions._life.search import LifeSearch, Stretch
 from fastrel.probability._internal import log_ndtr
 
 _DISTANCES = np.array([0.0, 3.0, 7.0])  # along a direction of the loads, where g is evaluated
-_TIMES = 3  # of a stretch
 # Of g's scatter: its least slope, so that failure is approached even where no load moves g.
 _LEAST_SLOPE = 1e-3
 
@@ -24,12 +23,13 @@ class Focus:
         stretches: list[Stretch],
         directions: FloatArray,
         lasting: FloatArray,
+        most_times: int,
     ) -> None:
         self._search, self._stretches, times = search, [], []
         distances = _DISTANCES if directions.any() else _DISTANCES[:1]
         loads = (distances[:, None, None] * directions).reshape(-1, search.size)
         for stretch in stretches:
-            places = np.linspace(len(stretch.times) - 1, 0, _TIMES).astype(np.intp)
+            places = np.linspace(len(stretch.times) - 1, 0, most_times).astype(np.intp)
             for time in np.unique(stretch.times[places]):
                 self._stretches += [stretch] * len(loads)
                 times.append(time)

@@ -123,10 +123,12 @@ class Tails:
 class LoadIntegral:
     """Integrates one axis out of a tape's g. ``node`` holds h, or minus h if ``sign`` is -1."""
 
-    def __init__(self, tape: TapeOnArrays, node: int, sign: float, tails: Tails, time: int) -> None:
+    def __init__(
+        self, tape: TapeOnArrays, node: int, sign: float, tails: Tails, time: list[int]
+    ) -> None:
         self._tape, self._node, self._tails = tape, node, tails
         self._start = Lines([(_NONE, np.float64(sign))])
-        self.plan = tape.plan(tape.output, [node, time])
+        self.plan = tape.plan(tape.output, [node, *time])
 
     def lines(self, inputs: Mapping[int, Any], known: Mapping[int, Any], factors: Any) -> Lines:
         tape, known = self._tape, {**known, self._node: self._start}
@@ -152,8 +154,8 @@ class LoadIntegral:
 
 
 @np.errstate(all="ignore")
-def integral_over(tape: TapeOnArrays, axis: int, time: int) -> LoadIntegral | None:
-    """Return the integral over an axis, if g allows it. ``time`` is the node that holds t."""
+def integral_over(tape: TapeOnArrays, axis: int, time: list[int]) -> LoadIntegral | None:
+    """Return the integral over an axis, if g allows it. ``time`` has any node that holds t."""
     # Arrays, so that the proof cannot lean on the sign of anything but a constant.
     inputs = dict.fromkeys(set(range(len(tape.physical))) - {axis}, np.zeros(1))
     for node in (k for k, axes in enumerate(tape.axes) if axes == {axis}):
@@ -165,6 +167,6 @@ def integral_over(tape: TapeOnArrays, axis: int, time: int) -> LoadIntegral | No
         if bypassed or not tails.is_sound:
             continue
         with contextlib.suppress(NotLines):
-            if integral.lines(inputs, {time: np.ones(1)}, {}).bend <= 0:
+            if integral.lines(inputs, dict.fromkeys(time, np.ones(1)), {}).bend <= 0:
                 return integral
     return None

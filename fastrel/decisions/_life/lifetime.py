@@ -17,17 +17,19 @@ from fastrel._estimation.estimate import (
     summary,
 )
 from fastrel._estimation.streams import RngLike
+from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.decisions._life.aiming import LifeAim
+from fastrel.decisions._life.by_time import margin_for
 from fastrel.decisions._life.curve import Batches, LifeCurve
 from fastrel.decisions._life.densities import Mixed
-from fastrel.decisions._life.effort import LIFE_EFFORT
+from fastrel.decisions._life.effort import effort_for
 from fastrel.decisions._life.integration import TABLE_ERROR
 from fastrel.decisions._life.layout import LifeLayout
 from fastrel.decisions._life.result import CURVES, LifetimeResult, first_below
 from fastrel.decisions._life.simulation import Simulation
 from fastrel.limit_state import Problem
-from fastrel.limit_state._internal import TIME, check_problem, used_names
+from fastrel.limit_state._internal import TIME, Cost, check_problem, used_names
 from fastrel.probability._internal import ndtri
 from fastrel.reliability._internal import Job
 
@@ -37,6 +39,7 @@ _UNLIKELY_SURVIVAL = 1e-3
 _MISSED_SHARE = 0.1  # of pf: failures between pulses that add more than this are pointed out
 
 
+@recorded
 def lifetime(
     problem: Problem,
     *,
@@ -114,10 +117,12 @@ def lifetime(
 
     layout = LifeLayout(problem, years, between_pulses)
     job = Job(layout.snapshot, rng, threads, progress)
-    effort = LIFE_EFFORT[job.evaluator.cost]
+    margin = margin_for(job.evaluator, layout)
+    cost = Cost.COSTLY if problem.costly else job.evaluator.cost
+    effort = effort_for(cost, traced_by_time=margin.is_traced)
     aim = LifeAim(job, layout, survived, effort)
-    histories = aim.histories()
-    simulation = aim.simulation(histories)
+    simulation = aim.simulation(margin)
+    histories = simulation.histories
     most = min(
         max(effort.default_work // histories.events, effort.least_lives), _MOST_DEFAULT_LIVES
     )
@@ -130,6 +135,8 @@ def lifetime(
         raise InputError(f"none of {batches.size:,} lives survived the first {survived} years")
 
     fields = job.report(_summary(simulation, batches, curve, budget))
+    if margin.is_traced and job.evaluator.tape is None:
+        fields |= {"path": "traced", "reason": "it is traced once for each time that is checked"}
     doubts = _doubts(layout, curve, survived)
     if between_pulses is None and not layout.between_pulses:
         doubts += _between_pulses(aim, simulation, fields["pf"], effort.least_lives)
@@ -142,7 +149,7 @@ def lifetime(
         LifetimeResult(
             **fields | {"warnings": (*fields["warnings"], *doubts)},
             method="lifetime",
-            n_evaluations=job.evaluator.n_evaluations + aim.extra_evaluations,
+            n_evaluations=job.evaluator.n_evaluations + aim.other_evaluations,
             years=ages,
             cumulative_pf=curve.cumulative.values,
             annual_pf=curve.annual.values,

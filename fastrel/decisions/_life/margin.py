@@ -37,12 +37,16 @@ class TimedMargin:
 
     def __init__(self, evaluator: Evaluator, tape: Tape | None = None) -> None:
         self.evaluator, self._space = evaluator, evaluator.problem.space
-        self._time = self._space.columns[TIME]
+        self._time = self._space.columns.get(TIME)  # None in a snapshot of one time
         self.tape = None
         if evaluator.tape is not None:
             self.tape = TapeOnArrays(tape or exact_tape(evaluator.problem))
-            self._time_node = self.tape.physical[self._time]
-            self._plan = self.tape.plan(self.tape.output, [self._time_node])
+            self._time_nodes = [] if self._time is None else [self.tape.physical[self._time]]
+            self._plan = self.tape.plan(self.tape.output, self._time_nodes)
+
+    @property
+    def is_traced(self) -> bool:
+        return self.tape is not None
 
     @property
     def is_steady(self) -> bool:
@@ -51,11 +55,12 @@ class TimedMargin:
 
     def integral(self, column: int) -> LoadIntegral | None:
         """Return the integral over a load, if g allows it."""
-        return integral_over(self.tape, column, self._time_node) if self.tape else None
+        return integral_over(self.tape, column, self._time_nodes) if self.tape else None
 
     def _on_tape(self, at: Moments) -> tuple[Any, ...]:
         assert self.tape is not None
-        return at.u, {self._time_node: at.t}, {self.tape.physical[k]: at.on[k] for k in at.on}
+        factors = {self.tape.physical[column]: on for column, on in at.on.items()}
+        return at.u, dict.fromkeys(self._time_nodes, at.t), factors
 
     def values(self, at: Moments, *, strict: bool = True) -> FloatArray:
         """Return g. Unless ``strict``, it is NaN where it is not defined."""
@@ -88,11 +93,14 @@ class TimedMargin:
 
         ``so_far`` is applied to the chances that it is too high and too low, before they are added.
         """
+        high, low = self.tails(integral, at, strict=strict)
+        return np.minimum(so_far(high) + so_far(low), 1.0) if np.any(low) else so_far(high)
+
+    def tails(self, integral: LoadIntegral, at: Moments, *, strict: bool) -> tuple[Any, Any]:
         with np.errstate(all="ignore"):
             high, low = integral(*self._on_tape(at))
-        one_sided = not np.ndim(low) and low == 0
-        self._counted(high if one_sided else high + low, at, strict)
-        return so_far(high) if one_sided else np.minimum(so_far(high) + so_far(low), 1.0)
+        self._counted(high + low if np.any(low) else high, at, strict)
+        return high, low
 
     def _counted(self, values: Any, at: Moments, strict: bool) -> FloatArray:
         self.evaluator.count(np.size(values))
@@ -115,12 +123,14 @@ class TimedMargin:
         if space.links or space.copulas or space.cholesky is not None:
             for column, u in at.u.items():
                 x[..., column] = u
-            x[..., self._time] = space.marginals[self._time].to_standard(at.t)
+            if self._time is not None:
+                x[..., self._time] = space.marginals[self._time].to_standard(at.t)
             x = space.to_physical(x)
         else:
             for column, u in at.u.items():
                 x[..., column] = space.marginals[column].from_standard(u)
-        x[..., self._time] = at.t
+        if self._time is not None:
+            x[..., self._time] = at.t
         for column, on in at.on.items():
             x[..., column] *= on
         return x

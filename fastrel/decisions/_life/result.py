@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastrel._checks import FloatArray, choice, number
+from fastrel._columns import Columns, attributes
 from fastrel._estimation.estimate import lognormal_interval
 from fastrel._estimation.results import SampledResult
 from fastrel._tables import Table
@@ -97,6 +98,11 @@ class LifetimeResult(SampledResult):
         and "hazard" or "annual" for a yearly one, such as its 4.7.
         """
         return first_below(self.years, self._curve(on)[0], number("beta", beta))
+
+    def _columns(self) -> Columns:
+        names = "cumulative_pf", "annual_pf", "hazard"
+        rest = (f"{curve}_{kind}" for kind in ("cov", "beta") for curve in CURVES)
+        return {"year": self.years} | attributes(self, *names, *rest)
 
     def _title(self) -> str:
         given = f", having survived {self.survived}" if self.survived else ""

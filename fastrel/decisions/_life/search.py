@@ -5,7 +5,7 @@ so that a weak spell is found wherever it lies. It bears on efficiency, not on b
 """
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,13 @@ from fastrel.decisions._life.calendar import Arrivals, Calendar
 from fastrel.decisions._life.layout import Group, LifeLayout
 from fastrel.decisions._life.margin import Moments, TimedMargin
 from fastrel.probability._internal import ndtr, ndtri
+from fastrel.reliability._internal import resample
 
 _KEPT_PARTS = 8  # a level keeps one chain in so many
 _MOST_LEVELS = 17  # down to a probability of 1e-15
 _LEAST_STEPS, _VARIABLES_PER_STEP, _MOST_STEPS = 3, 5, 16
 _ACCEPTED = 0.4  # the share of moves that the step size is tuned to
-_NEW_TIME = 0.3  # the chance that a move also proposes another time
+_JUMP = 0.3  # the chance that a move also proposes another time, or another point of a pool
 _TIMES = 512  # that a stretch chooses from
 NO_PULSE = -1
 
@@ -28,6 +29,7 @@ NO_PULSE = -1
 class Stretch(NamedTuple):
     """One kind of event within some years, and the times at which it can happen."""
 
+    span: int  # the number of those years, from the earliest
     times: FloatArray
     pulse: int = NO_PULSE  # the column of the pulses that act
     even_odds: bool = False  # whether each switch is on half of the time, so that rare ones meet
@@ -40,6 +42,13 @@ class Failures(NamedTuple):
     points: FloatArray
     times: FloatArray
     probability: float
+
+
+class Pool(NamedTuple):
+    """Weighted points that stand for the lasting variables, given the evidence."""
+
+    points: FloatArray
+    log_weights: FloatArray
 
 
 class LifeSearch:
@@ -74,21 +83,21 @@ class LifeSearch:
         edges = [0, left] if self._margin.is_steady else edges
         arrivals = {layout.columns[n]: Arrivals(n, layout.rate(n), calendar) for n in layout.pulses}
         fractions, stretches = (np.arange(_TIMES) + 0.5) / _TIMES, []
-        for first, end in itertools.pairwise(edges):
+        for span, (first, end) in enumerate(itertools.pairwise(edges)):
             year = calendar.year_of - survived
             cells = np.flatnonzero((first <= year) & (year < end))
             if between_pulses:
-                stretches.append(Stretch(calendar.ends[cells]))
+                stretches.append(Stretch(span, calendar.ends[cells]))
             for column, own in arrivals.items():
                 if len(possible := cells[own.expected[cells] > 0]):
                     place = fractions * len(possible)
                     times = own.time(possible[place.astype(np.intp)], place % 1)
-                    stretches.append(Stretch(times, column))
+                    stretches.append(Stretch(span, times, column))
         if self._switches:
             stretches += [stretch._replace(even_odds=True) for stretch in stretches]
         return stretches
 
-    def values(self, stretches: list[Stretch], points: FloatArray, t: FloatArray) -> FloatArray:
+    def values(self, stretches: list[Stretch], points: Any, t: FloatArray) -> FloatArray:
         """Return g by stretch and chain, given points with their axes first."""
         u = dict.fromkeys(self._layout.columns.values(), np.float64(0.0))
         u |= {column: points[axis] for column, axis in self._axis.items()}
@@ -98,11 +107,16 @@ class LifeSearch:
                 [0.0 if s.even_odds and abs(threshold) < np.inf else threshold] for s in stretches
             ]
             on[column] = points[axis] > np.array(odds)
-        g = np.broadcast_to(self._margin.values(Moments(u, t, on), strict=False), t.shape)
+        g = self._margin.values(Moments(u, t, on), strict=False) + np.zeros(t.shape)
         return np.where(np.isnan(g), np.inf, g)
 
-    def run(self, stretches: list[Stretch], chains: int, stream: Stream) -> list[Failures]:
-        """Return what was found, for the stretches in which anything failed."""
+    def run(
+        self, stretches: list[Stretch], chains: int, stream: Stream, pool: Pool | None = None
+    ) -> list[Failures]:
+        """Return what was found, for the stretches in which anything failed.
+
+        With a ``pool``, the lasting variables jump between its points, and take no other values.
+        """
         found: list[Failures] = []
         if not stretches:
             return found
@@ -110,6 +124,10 @@ class LifeSearch:
         steps = min(_LEAST_STEPS + self.size // _VARIABLES_PER_STEP, _MOST_STEPS)
         points = stream.normal((self.size, len(stretches), chains))
         t = _times(stretches, generator.random((len(stretches), chains)))
+        lasting, log_weights = self._layout.lasting.size, np.zeros(t.shape)
+        if pool is not None:
+            first = resample(pool.log_weights, t.size, stream.child(0)).reshape(t.shape, order="F")
+            points[:lasting], log_weights = pool.points.T[:, first], pool.log_weights[first]
         g = self.values(stretches, points, t)
         chance, sigma = np.ones(len(stretches)), np.full((len(stretches), 1), 0.7)
         for level in range(_MOST_LEVELS):
@@ -121,14 +139,24 @@ class LifeSearch:
             chance = chance * kept / chains
             ranks = np.arange(chains) * kept[:, None] // chains
             seeds = np.arange(len(g))[:, None], np.take_along_axis(g.argsort(axis=1), ranks, 1)
-            points, t, g = points[:, *seeds], t[seeds], g[seeds]
+            points, t, g, log_weights = points[:, *seeds], t[seeds], g[seeds], log_weights[seeds]
             for step in range(steps):
                 noise = stream.normal(points.shape, 1 + level * steps + step)
                 moved = np.sqrt(1 - sigma**2) * points + sigma * noise
-                draws = generator.random(t.shape) / _NEW_TIME
+                draws = generator.random(t.shape) / _JUMP
                 later = np.where(draws < 1, _times(stretches, draws % 1), t)
+                proposed = log_weights
+                if pool is not None:
+                    other = generator.integers(len(pool.points), size=t.shape)
+                    gain = (
+                        pool.log_weights[other] - log_weights + generator.exponential(size=t.shape)
+                    )
+                    jumps = (gain > 0) & (generator.random(t.shape) < _JUMP)
+                    moved[:lasting] = np.where(jumps, pool.points.T[:, other], points[:lasting])
+                    proposed = np.where(jumps, pool.log_weights[other], log_weights)
                 new = self.values(stretches, moved, later)
                 taken = new <= limit
+                log_weights = np.where(taken, proposed, log_weights)
                 points, t = np.where(taken, moved, points), np.where(taken, later, t)
                 g = np.where(taken, new, g)
                 sigma = np.minimum(sigma * np.exp(taken.mean(axis=1)[:, None] - _ACCEPTED), 1.0)
@@ -140,7 +168,7 @@ class LifeSearch:
                 break
             stretches = [stretch for stretch, on in zip(stretches, going, strict=True) if on]
             points, t, g = points[:, going], t[going], g[going]
-            chance, sigma = chance[going], sigma[going]
+            chance, sigma, log_weights = chance[going], sigma[going], log_weights[going]
         return found
 
     def _with_true_odds(self, stretch: Stretch, points: FloatArray) -> FloatArray:

@@ -1,20 +1,34 @@
 """Draw the lasting variables given the evidence, and lead the draws to where failure lies."""
 
-import itertools
-
 import numpy as np
 
 from fastrel._checks import FloatArray
 from fastrel._estimation.streams import Stream
-from fastrel.decisions._life.densities import fitted
+from fastrel.decisions._life.densities import Density, fitted
 from fastrel.decisions._life.focus import Focus
 from fastrel.decisions._life.layout import LifeLayout
 from fastrel.decisions._life.search import Failures, LifeSearch, Stretch
 from fastrel.limit_state._internal import lasting_part
-from fastrel.reliability._internal import Job, PosteriorDensity
+from fastrel.reliability._internal import Job, PosteriorDensity, log_likelihood_of
 
 _DIRECTIONS = 2  # of the loads: enough for a limit on both sides, or for either of two loads
 _TYPICAL_POINTS = 128
+
+
+class Weighted:
+    """For evidence on a solver: draws from another density, times their likelihood."""
+
+    doubts, thread_safe = (), False
+
+    def __init__(self, job: Job, layout: LifeLayout, density: Density) -> None:
+        self._density, self.n_evaluations = density, 0
+        lasting = lasting_part(layout.problem)
+        self._log_likelihood = log_likelihood_of(lasting, job.progress, job.evaluator.shared)
+
+    def draw(self, size: int, stream: Stream, block: int) -> tuple[FloatArray, FloatArray]:
+        points, log_weights = self._density.draw(size, stream, block)
+        self.n_evaluations += size
+        return points, log_weights + self._log_likelihood(points)
 
 
 def updated_density(
@@ -22,24 +36,23 @@ def updated_density(
     layout: LifeLayout,
     search: LifeSearch,
     stretches: list[Stretch],
+    most_times: int,
     found: list[Failures],
     stream: Stream,
 ) -> PosteriorDensity:
-    """Return a density that covers the posterior, and its failures within each stretch's years.
+    """Return a density that covers the posterior, and its failures within each span of years.
 
     ``found`` is where the structure fails without the evidence.
     """
     size = layout.lasting.size
     directions = _directions(search.size, size, found, stream.child(0))
     typical = stream.child(1).normal((_TYPICAL_POINTS, size))
-    in_order = sorted(stretches, key=lambda stretch: stretch.span)
     focus = [
-        Focus(search, list(together), directions, typical)
-        for _, together in itertools.groupby(in_order, key=lambda stretch: stretch.span)
+        Focus(search, [s for s in stretches if s.span == span], directions, typical, most_times)
+        for span in sorted({stretch.span for stretch in stretches})
     ]
-    return PosteriorDensity(
-        lasting_part(layout.problem), stream.child(2), focus, job.progress, job.evaluator.shared
-    )
+    lasting, shared = lasting_part(layout.problem), job.evaluator.shared
+    return PosteriorDensity(lasting, stream.child(2), focus, job.progress, shared)
 
 
 def _directions(axes: int, lasting: int, found: list[Failures], stream: Stream) -> FloatArray:

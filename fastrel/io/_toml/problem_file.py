@@ -29,12 +29,13 @@ METHODS = (
     *("analyze", "form", "sorm", "monte_carlo", "importance_sampling", "line_sampling"),
     *("subset_simulation", "system_form", "response_surface", "active_learning"),
     *("design", "form_sweep", "design_values", "calibrate", "optimize"),
-    *("propagate", "sobol"),
+    *("propagate", "sobol", "lifetime"),
 )
 _REQUIRED = {
     "design": ("constant", "target_beta"),
     "design_values": ("constant", "target_beta"),
     "form_sweep": ("values",),
+    "lifetime": ("years",),
     "calibrate": ("factors", "target_beta"),
     "optimize": ("cost", "design", "target_beta"),
 }
@@ -58,7 +59,8 @@ class ProblemFile(Storable):
     ----------
     problem : Problem
     method : str
-        The name of a fastrel function; "analyze" unless the file says otherwise.
+        The name of a fastrel function; unless the file says otherwise, "analyze", or
+        "lifetime" if it has ``years`` or loads that are renewed.
     options : mapping
         Its keyword arguments, from ``[analysis]``.
     """
@@ -130,7 +132,8 @@ def read_problem(path: PathLike) -> ProblemFile:
         )
         problem = problem.with_limit_state(g) if others else problem
         options = dict(check_table(data.get("analysis", {}), "[analysis]"))
-        method = method_name(options.pop("method", "analyze"))
+        usual = "lifetime" if problem.processes or "years" in options else "analyze"
+        method = method_name(options.pop("method", usual))
         where = f"[analysis], for the method {method},"
         keys = ("seed" if name == "rng" else name for name in option_names(method))
         check_keys(options, where, optional=("method", *keys))

@@ -5,17 +5,40 @@ from typing import Any
 
 from fastrel._errors import InputError
 from fastrel.io._toml.document import check_keys, check_table
-from fastrel.probability import Copula, Vector
+from fastrel.probability import Copula, Pulses, Renewed, Vector
 from fastrel.probability._internal import distribution_from_table
 
 _COPULA_KEYS = ("kendall_tau", "spearman_rho", "rho", "theta", "dof", "rotation")
+_PROCESS_KEYS = ("per_year", "probability_on", "pulses_per_year")
 
 
 def quantity_from(value: Any, name: str) -> Any:
     """Turn tables into distributions, in a list too; leave numbers and names as they are."""
     if isinstance(value, list):
         return [quantity_from(item, f"{name}[{i}]") for i, item in enumerate(value)]
+    if isinstance(value, dict) and not value.keys().isdisjoint(_PROCESS_KEYS):
+        return _process_from(value, name)
     return distribution_from_table(value, name) if isinstance(value, dict) else value
+
+
+def _process_from(table: dict[str, Any], name: str) -> Any:
+    """A distribution's table with ``per_year`` is Renewed, and with ``pulses_per_year`` Pulses."""
+    own = {key: table[key] for key in _PROCESS_KEYS if key in table}
+    one = distribution_from_table({k: v for k, v in table.items() if k not in own}, name)
+
+    def process(distribution: Any) -> Pulses | Renewed:
+        if own.keys() == {"pulses_per_year"}:
+            return Pulses(distribution, per_year=own["pulses_per_year"])
+        if "pulses_per_year" in own or "per_year" not in own:
+            raise InputError("give per_year (and perhaps probability_on), or else pulses_per_year")
+        return Renewed(distribution, **own)
+
+    try:
+        return (
+            Vector(process(one.elements[0]), len(one)) if isinstance(one, Vector) else process(one)
+        )
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def variables_from(table: Any) -> dict[str, Any]:

@@ -58,4 +58,16 @@ class PosteriorDensity:
         return part.u, part.log_weights + self._findings.log_constant
 
 
-posterior_density = PosteriorDensity
+def log_likelihood_of(
+    problem: Problem, progress: bool | None, shared: SharedRuns
+) -> Callable[[FloatArray], FloatArray]:
+    """Return the log likelihood of rows of u, less a constant, if exploring costs too much."""
+    findings = Findings(problem.given, Account(problem, progress, shared).seen, problem.dimension)
+
+    @np.errstate(all="ignore")
+    def checked(u: FloatArray) -> FloatArray:
+        if (undefined := np.isnan(logs := findings.log_likelihood(u))).any():
+            findings.fail_at(u[undefined.argmax()])
+        return logs
+
+    return checked

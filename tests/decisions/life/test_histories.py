@@ -15,7 +15,6 @@ R, (RS, WEIGHTS) = fr.Lognormal(mean=10, cov=0.12), nodes(lognormal(10, 0.12))
 S, GUMBEL = fr.Gumbel(mean=3, cov=0.25), gumbel(3, 0.25)
 SWAY, NORMAL = fr.Normal(mean=0.5, std=2), stats.norm(0.5, 2)
 C = RS * (1 - 0.02 * T)  # the capacity that the formulas call c
-BOTH = NORMAL.sf(C) + NORMAL.cdf(-C)
 
 
 def run(g, years=YEARS, keywords=None, options=None, **variables):
@@ -28,30 +27,39 @@ def yearly(distribution, **options):
     return fr.Renewed(distribution, per_year=1, **options)
 
 
-# g, the load, each year's chance of failure at each strength, and whether the load is integrated.
+def both_sides(c):
+    return NORMAL.sf(c) + NORMAL.cdf(-c)
+
+
+WIND, COUNT = fr.Lognormal(mean=3, cov=0.25), stats.poisson(1)
+# g, the load, its chance of failure at a capacity, and whether it is integrated.
 ONE_LOAD = [
-    ("1 - s / cap", S, GUMBEL.sf(C), True),
-    ("cap**2 - s**2", fr.Lognormal(mean=3, cov=0.25), lognormal(3, 0.25).sf(C), True),
-    ("log(cap) - log(s)", fr.Lognormal(mean=3, cov=0.25), lognormal(3, 0.25).sf(C), True),
-    ("cap / s - 1", fr.Gamma(shape=9, scale=0.3), stats.gamma(9, scale=0.3).sf(C), True),
-    ("cap + s", SWAY, NORMAL.cdf(-C), True),
-    ("cap - abs(s)", SWAY, BOTH, True),
-    ("min(cap - s, 1000 * (cap + s))", SWAY, BOTH, True),
-    ("cap - s", fr.Uniform(low=0, high=6), stats.uniform(0, 6).sf(C), True),
-    ("cap**2 - s**2", SWAY, BOTH, False),
-    ("abs(s - cap) - 0.5", SWAY, NORMAL.sf(C - 0.5) - NORMAL.sf(C + 0.5), False),
-    ("max(cap - s, s - cap - 1)", SWAY, NORMAL.sf(C) - NORMAL.sf(C + 1), False),
-    ("cap - s", fr.Poisson(mean=1), stats.poisson(1).sf(np.ceil(C) - 1), False),
-    ("cap - floor(s)", S, GUMBEL.sf(np.ceil(C)), False),
+    ("1 - s / cap", S, GUMBEL.sf, True),
+    ("cap**2 - s**2", WIND, lognormal(3, 0.25).sf, True),
+    ("log(cap) - log(s)", WIND, lognormal(3, 0.25).sf, True),
+    ("cap - s", fr.Gamma(shape=9, scale=0.3), stats.gamma(9, scale=0.3).sf, True),
+    ("cap + s", SWAY, lambda c: NORMAL.cdf(-c), True),
+    ("cap - abs(s)", SWAY, both_sides, True),
+    ("min(cap - s, 1000 * (cap + s))", SWAY, both_sides, True),
+    ("cap - s", fr.Uniform(low=0, high=6), stats.uniform(0, 6).sf, True),
+    ("cap**2 - s**2", SWAY, both_sides, False),
+    ("abs(s - cap) - 0.5", SWAY, lambda c: NORMAL.sf(c - 0.5) - NORMAL.sf(c + 0.5), False),
+    ("max(cap - s, s - cap - 1)", SWAY, lambda c: NORMAL.sf(c) - NORMAL.sf(c + 1), False),
+    ("cap - s", fr.Poisson(mean=1), lambda c: COUNT.sf(np.arange(30) - 1)[ceil(c)], False),
+    ("cap - floor(s)", S, lambda c: GUMBEL.sf(np.arange(30))[ceil(c)], False),
 ]
 
 
-@pytest.mark.parametrize(("g", "load", "chances", "integrated"), ONE_LOAD)
-def test_one_load(g, load, chances, integrated):
+def ceil(c):
+    return np.ceil(c).astype(int)
+
+
+@pytest.mark.parametrize(("g", "load", "chance", "integrated"), ONE_LOAD)
+def test_one_load(g, load, chance, integrated):
     life = run(g, s=yearly(load))
     assert life.integrated == (("s",) if integrated else ())
-    expected = mixed_curve(chances, WEIGHTS)
-    assert_agrees(life, expected, 0.015 * expected * ("floor" in g or load.family == "poisson"))
+    r, weights = nodes(lognormal(10, 0.12), 8001)  # some of the chances have steps
+    assert_agrees(life, mixed_curve(chance(r * (1 - 0.02 * T)), weights))
 
 
 def test_a_slope_whose_sign_is_random():
@@ -95,6 +103,7 @@ def test_repairs(g):
     life = run(g, s=yearly(S), options={"target_cov": 0.02 if g is not opaque else 0.1})
     expected = mixed_curve(GUMBEL.sf(RS * (1 - 0.05 * (T % 7))), WEIGHTS)
     assert life.hazard[6] < life.hazard[5] / 10
+    assert life.integrated == (() if g is opaque else ("s",))
     assert_agrees(life, expected, cov=0.12)
 
 
@@ -167,7 +176,9 @@ def test_a_nonlinear_combination():
 def test_loads_that_seldom_meet():
     load = yearly(fr.Normal(mean=4, std=0.6), probability_on=0.003)
     life = run("cap - p - q", p=load, q=load)
-    chances = 0.003**2 * stats.norm(8, 0.72**0.5).sf(C) + 2 * 0.003 * 0.997 * stats.norm(4, 0.6).sf(C)
+    chances = 0.003**2 * stats.norm(8, 0.72**0.5).sf(C) + 2 * 0.003 * 0.997 * stats.norm(4, 0.6).sf(
+        C
+    )
     assert_agrees(life, mixed_curve(chances, WEIGHTS))
 
 
@@ -175,7 +186,9 @@ def test_a_load_whose_absence_is_the_danger():
     life = run("cap - 7 + s", s=yearly(fr.Normal(mean=3, std=0.3), probability_on=0.99))
     r, weights = nodes(lognormal(10, 0.12), 20_001)
     c = r * (1 - 0.02 * T)
-    assert_agrees(life, mixed_curve(0.99 * stats.norm(3, 0.3).cdf(7 - c) + 0.01 * (c <= 7), weights))
+    assert_agrees(
+        life, mixed_curve(0.99 * stats.norm(3, 0.3).cdf(7 - c) + 0.01 * (c <= 7), weights)
+    )
 
 
 def crude_parts():
@@ -194,7 +207,9 @@ def test_intervals_that_do_not_end_with_the_years(g, per_year):
         held = s[math.ceil(t * per_year - 1e-9) - 1]
         failed[math.ceil(t) - 1] |= r * (0.8 + 0.2 * np.cos(2 * t)) <= abs(held)
     load = fr.Renewed(fr.Normal(mean=0.5, std=3), per_year=per_year, probability_on=0.7)
-    assert_agrees(run(g.replace("cap", "(r * (0.8 + 0.2 * cos(2 * t)))"), s=load), *crude_curve(failed))
+    assert_agrees(
+        run(g.replace("cap", "(r * (0.8 + 0.2 * cos(2 * t)))"), s=load), *crude_curve(failed)
+    )
 
 
 def test_three_levels_that_are_all_sampled():
@@ -208,10 +223,10 @@ def test_three_levels_that_are_all_sampled():
     assert_agrees(life, *crude_curve(failed.reshape(YEARS, 2, -1).any(axis=1)))
 
 
-def pulse_chances(rate, chance):
+def pulse_chances(rate, chance, steps=100):
     """Each year's chance of failure at a pulse, by the midpoint rule."""
-    t = (np.arange(YEARS * 200)[:, None] + 0.5) / 200
-    return -np.expm1(-(rate(t) * chance(t)).reshape(YEARS, 200, -1).mean(axis=1))
+    t = (np.arange(YEARS * steps)[:, None] + 0.5) / steps
+    return -np.expm1(-(rate(t) * chance(t)).reshape(YEARS, steps, -1).mean(axis=1))
 
 
 @pytest.mark.parametrize("g", ["{} - s", "({})**3 - s**3 + 0 * s * r"])
@@ -257,12 +272,13 @@ def test_failure_between_rare_pulses_is_pointed_out_or_counted():
     with pytest.warns(fr.FastrelWarning, match="between_pulses=True"):
         alone = run("cap - 5 - s", s=quake)
     assert run("cap - 5 - s", s=quake, options={"between_pulses": False}).pf == alone.pf
-    r, weights = nodes(lognormal(10, 0.12), 2001, 6)
-    at_pulses = pulse_chances(lambda t: 0.01, lambda t: stats.expon.sf(2 * (r * (1 - 0.02 * t) - 5)))
+    r, weights = nodes(lognormal(10, 0.12), 4001, 6)
+    at_pulses = pulse_chances(
+        lambda t: 0.01, lambda t: np.exp(-2 * np.maximum(r * (1 - 0.02 * t) - 5, 0)), steps=20
+    )
     assert_agrees(alone, mixed_curve(at_pulses, weights))
-    expected = mixed_curve(np.maximum(at_pulses, r * (1 - 0.02 * T) <= 5), weights)
     both = run("cap - 5 - s", s=quake, options={"between_pulses": True})
-    assert_agrees(both, expected, 0.01 * expected)
+    assert_agrees(both, mixed_curve(np.maximum(at_pulses, r * (1 - 0.02 * T) <= 5), weights))
 
 
 def test_a_system():
@@ -274,7 +290,11 @@ def test_a_system():
 
 def test_a_solver_of_the_lasting_variables_runs_once_a_life():
     solver = fr.Model(lambda r: {"capacity": r}, outputs=["capacity"])
-    life = run(solver.limit_state("capacity * (1 - 0.02 * t) - s"), s=yearly(S), options={"target_cov": 0.1})
+    life = run(
+        solver.limit_state("capacity * (1 - 0.02 * t) - s"),
+        s=yearly(S),
+        options={"target_cov": 0.1},
+    )
     assert life.n_evaluations < 2000 + life.n_samples
     assert_agrees(life, mixed_curve(GUMBEL.sf(C), WEIGHTS), cov=0.6)
 
@@ -290,3 +310,14 @@ def test_an_undefined_g_is_an_error_unless_it_is_remote():
         run("r - s + 0 * sqrt(8.5 - t)", s=yearly(S))
     life = run("cap - s + 0 * sqrt(k)", s=yearly(S), k=fr.Normal(mean=6.5, std=1))
     assert_agrees(life, mixed_curve(GUMBEL.sf(C), WEIGHTS))
+
+
+def test_a_function_that_branches_on_t_with_several_loads():
+    def g(r, q, s, t):
+        return (r if t > 5 else 0.9 * r) - q - abs(s)
+
+    slow = fr.Renewed(fr.Normal(mean=1, std=0.5), per_year=0.25, probability_on=0.5)
+    loads = {"q": slow, "s": fr.Renewed(SWAY, per_year=0.5, probability_on=0.7)}
+    life, formula = run(g, **loads), run("where(t > 5, r, 0.9 * r) - q - abs(s)", **loads)
+    assert life.path == "traced" and life.integrated == ("s",)
+    assert life.pf == pytest.approx(formula.pf, rel=4 * math.hypot(life.cov, formula.cov))
