@@ -1,6 +1,7 @@
 """Tell a fault of the machine or the code from a run that failed, which may mean collapse."""
 
 import errno
+import locale
 import os
 import signal
 import subprocess
@@ -22,15 +23,31 @@ _MACHINE_STATUSES = {
     126: "a program could not be executed",
     127: "a program or library was not found",
     9009: "a program was not found",  # by cmd.exe; the rest are Windows' own
+    0x40010004: "ended as Windows shut down",
     0xC0000017: "out of memory",
+    0xC000001D: "built for another processor",
     0xC000007B: "a library is for another processor",
+    0xC000012D: "out of memory",
     0xC0000135: "a library was not found",
+    0xC0000139: "a library is of another version",
     0xC000013A: "interrupted",
     0xC0000142: "a library could not start",
+    0xC000026B: "ended as the user logged off",
 }
 # What a solver prints, through strerror, when the system refuses it. The sentences are too
 # particular to turn up in a solver's own log, which "Permission denied" or "No such file" may.
 _MACHINE_ERRORS = ("ENOSPC", "EDQUOT", "ESTALE", "EMFILE", "ENFILE", "ENOMEM", "EROFS", "EIO")
+_WINDOWS_WORDS = {  # cmd.exe may end with status 1, whatever went wrong
+    "not recognized as an internal or external command": (errno.ENOENT, "a program was not found"),
+    "There is not enough space on the disk": (errno.ENOSPC, os.strerror(errno.ENOSPC)),
+    "The paging file is too small": (errno.ENOMEM, "out of memory"),
+    "The specified network name is no longer available": (errno.EIO, "a network drive has gone"),
+}
+_MACHINE_WORDS = _WINDOWS_WORDS | {
+    os.strerror(code): (code, os.strerror(code))
+    for code in (getattr(errno, name) for name in _MACHINE_ERRORS if hasattr(errno, name))
+    if not os.strerror(code).startswith("Unknown error")  # Windows has no words for some
+}
 
 
 def _signal_name(status: int) -> str | None:
@@ -52,13 +69,21 @@ def is_machine_status(status: int) -> bool:
     return status in _MACHINE_STATUSES or _signal_name(status) in _SIGNALS_FROM_OUTSIDE
 
 
+def printed_text(printed: bytes) -> str:
+    """Read a program's output: each line as UTF-8 if it can be, else in the system's code page."""
+    lines = []
+    for line in printed.splitlines():
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:
+            lines.append(line.decode(locale.getencoding(), errors="replace"))
+    return "\n".join(lines)
+
+
 def machine_error_in(printed: str | bytes | None) -> OSError | None:
     """Return the error of the system that a program's output reports, if any."""
-    text = printed.decode(errors="replace") if isinstance(printed, bytes) else printed or ""
-    for code in (getattr(errno, name) for name in _MACHINE_ERRORS if hasattr(errno, name)):
-        if os.strerror(code) in text:
-            return OSError(code, os.strerror(code))
-    return None
+    text = printed_text(printed) if isinstance(printed, bytes) else printed or ""
+    return next((OSError(*error) for words, error in _MACHINE_WORDS.items() if words in text), None)
 
 
 def is_machine_fault(error: BaseException) -> bool:

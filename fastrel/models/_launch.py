@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fastrel._errors import EvaluationError
 from fastrel.limit_state._internal import Signature
-from fastrel.models._faults import is_machine_status, machine_error_in, status_words
+from fastrel.models._faults import is_machine_status, machine_error_in, printed_text, status_words
 from fastrel.models._processes import helpers
 from fastrel.models._runs import ModelFunction, Packed, pack
 from fastrel.models._worker import is_worker
@@ -55,7 +55,7 @@ def _tail(path: Path) -> str:
     try:
         with open(path, "rb") as file:
             file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-            return file.read().decode(errors="replace")
+            return printed_text(file.read())
     except FileNotFoundError:
         return ""
 

@@ -51,14 +51,12 @@ class _Child:
         if sys.platform == "win32":
             from fastrel.models import _windows_job
 
-            self._job = keeper = _windows_job.create()
-            undo.callback(_windows_job.close, keeper)
-            for inherited in (handle, keeper):
-                os.set_handle_inheritable(inherited, True)
+            keeper = int.from_bytes(os.urandom(16))
+            self._job = _windows_job.create(keeper)
+            undo.callback(_windows_job.close, self._job)
+            os.set_handle_inheritable(handle, True)
             options = {
-                "startupinfo": subprocess.STARTUPINFO(
-                    lpAttributeList={"handle_list": [handle, keeper]}
-                ),
+                "startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]}),
                 "creationflags": subprocess.CREATE_NEW_PROCESS_GROUP,
             }
         else:
@@ -66,10 +64,7 @@ class _Child:
         python = os.fsdecode(multiprocessing.spawn.get_executable())
         flags = subprocess._args_from_interpreter_flags()  # type: ignore[attr-defined]
         command = [python, *flags, "-c", _START, *map(str, [handle, keeper, *sys.path])]
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, **options)
-        if sys.platform == "win32":
-            os.set_handle_inheritable(keeper, False)  # or another child could keep the job alive
-        return process
+        return subprocess.Popen(command, stdin=subprocess.DEVNULL, **options)
 
     def kill(self) -> None:
         """Begin to end it. Any thread may; the one that waits on the channel then sees it close."""

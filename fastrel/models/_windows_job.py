@@ -1,6 +1,8 @@
 """On Windows: a job object, whose processes the system ends when its last handle closes.
 
-Only the owner keeps a handle, so a worker and its solvers end however the owner does.
+Only the owner keeps a handle, so a worker and its solvers end however the owner does. The worker
+finds the job by a number in its name: an inherited handle would also stay with the launcher that a
+virtual environment puts between the two, and so outlast the owner.
 """
 
 import ctypes
@@ -9,6 +11,7 @@ from typing import Any
 
 _EXTENDED_LIMIT_INFORMATION = 9
 _KILL_ON_JOB_CLOSE = 0x2000
+_ASSIGN_PROCESS = 0x0001  # the one right that a worker needs
 _THIS_PROCESS = -1  # what GetCurrentProcess returns
 
 
@@ -31,7 +34,8 @@ class _ExtendedLimits(ctypes.Structure):
 @functools.cache
 def _kernel32() -> Any:
     library = vars(ctypes)["WinDLL"]("kernel32", use_last_error=True)
-    library.CreateJobObjectW.restype = ctypes.c_void_p  # the default would cut it to 32 bits
+    for function in (library.CreateJobObjectW, library.OpenJobObjectW):
+        function.restype = ctypes.c_void_p  # the default would cut it to 32 bits
     return library
 
 
@@ -41,9 +45,13 @@ def _call(name: str, *arguments: Any) -> int:
     return int(result)
 
 
-def create() -> int:
-    """Return the handle of a new job."""
-    job, limits = _call("CreateJobObjectW", None, None), _ExtendedLimits()
+def _name(number: int) -> str:
+    return f"fastrel-job-{number}"
+
+
+def create(number: int) -> int:
+    """Return the handle of a new job. The number must be like no other on this machine."""
+    job, limits = _call("CreateJobObjectW", None, _name(number)), _ExtendedLimits()
     limits.basic.flags = _KILL_ON_JOB_CLOSE
     information = _EXTENDED_LIMIT_INFORMATION, ctypes.byref(limits), ctypes.sizeof(limits)
     try:
@@ -54,11 +62,12 @@ def create() -> int:
     return job
 
 
-def join(job: int) -> None:
-    """Put this process in the job, and give up the handle that it inherited.
+def join(number: int) -> None:
+    """Put this process in the job, and keep no handle to it.
 
     A worker joins by itself because, in a virtual environment, its owner knows only a launcher.
     """
+    job = _call("OpenJobObjectW", _ASSIGN_PROCESS, False, _name(number))
     _call("AssignProcessToJobObject", ctypes.c_void_p(job), ctypes.c_void_p(_THIS_PROCESS))
     close(job)
 

@@ -48,7 +48,7 @@ def leave_last_words(text: str) -> None:
 
 
 def main(handle: int, keeper: int) -> None:
-    """Serve until told to leave. ``keeper`` is a job on Windows, and otherwise the owner's id."""
+    """Serve until told to leave. ``keeper`` is a job's number on Windows, else the owner's id."""
     if sys.platform == "win32":
         from fastrel.models import _windows_job
 

@@ -3,13 +3,15 @@
 import ctypes
 import json
 import os
-import resource
 import signal
 import subprocess
 import sys
+import threading
 import time
 import warnings
 from pathlib import Path
+
+import psutil
 
 import fastrel as fr
 from fastrel.models import _journal
@@ -21,7 +23,7 @@ COUNTS = {"die_in_run": 0, "die_in_commit": 0}
 def die_on_cue(moment):
     COUNTS[moment] += 1
     if COUNTS[moment] == OPTIONS.get(moment):
-        os.kill(os.getpid(), signal.SIGKILL)
+        psutil.Process().kill()
 
 
 def wait_for(condition):
@@ -30,13 +32,13 @@ def wait_for(condition):
 
 
 def margin(R, S):
-    with open("calls", "a") as log:
-        log.write(f"{R!r}\n")
+    Path(f"call {R!r} {os.urandom(4).hex()}").touch()  # Windows loses appends to one file
     die_on_cue("die_in_run")
-    if (most := OPTIONS.get("stall_after")) and len(Path("calls").read_text().split()) > most:
-        solver = subprocess.Popen(["sleep", "600"])
+    if (most := OPTIONS.get("stall_after")) and len(list(Path().glob("call *"))) > most:
+        solver = subprocess.Popen([sys.executable, "-Sc", "import time; time.sleep(600)"])
         Path(f"stalled {os.getpid()} {solver.pid}").touch()
-        ctypes.PyDLL(None).sleep(600 if sys.platform == "linux" else 0)  # holding the GIL
+        if sys.platform == "linux":
+            ctypes.PyDLL(None).sleep(600)  # holding the GIL
         solver.wait()
     return R - S
 
@@ -52,6 +54,13 @@ def record_or_die(entries, runs, record=_journal.Entries.record):
     return record(entries, runs)
 
 
+def interrupt_on_cue():
+    wait_for(Path("interrupt").exists)
+    signal.raise_signal(signal.SIGINT)
+
+
+if sys.platform == "win32":
+    threading.Thread(target=interrupt_on_cue, daemon=True).start()
 _journal.Entries.record = record_or_die
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell job ignores it
 warnings.simplefilter("ignore", fr.FastrelWarning)
@@ -59,6 +68,8 @@ variables = {"R": fr.Normal(mean=7, std=0.8), "S": fr.Normal(mean=5, std=0.6)}
 model = fr.Model(margin, workers=OPTIONS.get("workers"), journal="runs.sqlite")
 problem, method = fr.Problem(model, variables), fr.subset_simulation
 if "largest_file" in OPTIONS:
+    import resource
+
     resource.setrlimit(resource.RLIMIT_FSIZE, (OPTIONS["largest_file"],) * 2)
 if "company" in OPTIONS:
     Path(f"ready {os.getpid()}").touch()

@@ -13,12 +13,12 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
-from reference.costly import counted, evaluate
+from reference.costly import WINDOWS, counted, evaluate
 
 import fastrel as fr
 from fastrel.models import _journal_file
 
-posix = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX tools")
+posix = pytest.mark.skipif(WINDOWS, reason="Windows has no signals, and always has locks")
 
 
 def system_error(name):
@@ -41,14 +41,20 @@ def shell(text):
     return subprocess.run(text, shell=True, check=True, capture_output=True)
 
 
+def python(code):
+    return subprocess.run([sys.executable, "-Sc", code], check=True, capture_output=True)
+
+
 CODES = ("EDQUOT", "EMFILE", "ESTALE", "EACCES", "EIO", "EROFS", "ETIMEDOUT", "ECONNREFUSED")
 MACHINE = {
     **{name: lambda name=name: throw(system_error(name)) for name in CODES},
     "no solver": lambda: subprocess.run(["no-such-solver"], check=True),
     "no solver for the shell": lambda: shell("no-such-solver"),
-    "no folder to run in": lambda: subprocess.run(["true"], cwd="no/such/folder", check=True),
-    "killed": lambda: shell("kill -KILL $$"),
-    "reported": lambda: shell("echo 'out.dat: No space left on device' >&2; exit 1"),
+    "no folder to run in": lambda: subprocess.run(sys.executable, cwd="no/such", check=True),
+    "killed": lambda: (
+        python("raise SystemExit(0xC000013A - 2**32)") if WINDOWS else shell("kill -KILL $$")
+    ),
+    "reported": lambda: python("raise SystemExit('out.dat: No space left on device')"),
     "wrapped": lambda: wrapped(chained=True),
     "grouped": lambda: throw(ExceptionGroup("", [ValueError(), system_error("EIO")])),
 }
@@ -61,7 +67,6 @@ STRUCTURE = {
 }
 
 
-@posix
 @pytest.mark.parametrize("kind", MACHINE)
 def test_a_fault_of_the_machine_raises_and_is_forgotten(kind, tmp_path):
     def margin(R, S):
@@ -72,7 +77,6 @@ def test_a_fault_of_the_machine_raises_and_is_forgotten(kind, tmp_path):
     assert evaluate(fr.Model(counted()[0], journal=tmp_path / "j", on_error="failure"), 2) == [1]
 
 
-@posix
 @pytest.mark.parametrize("kind", STRUCTURE)
 def test_a_failed_run_still_counts_as_failure(kind):
     assert evaluate(fr.Model(lambda R, S: STRUCTURE[kind](), on_error="failure"), 2) == [-math.inf]

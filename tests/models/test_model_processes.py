@@ -10,6 +10,7 @@ import sys
 import threading
 import traceback
 import types
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -17,12 +18,21 @@ from unittest import mock
 
 import psutil
 import pytest
-from reference.costly import PATIENCE, VARIABLES, counted, evaluate, is_gone, wait_for
+from reference.costly import (
+    KILLED,
+    PATIENCE,
+    SLEEPER,
+    VARIABLES,
+    WINDOWS,
+    counted,
+    evaluate,
+    is_gone,
+    kill,
+    wait_for,
+)
 
 import fastrel as fr
 from fastrel.models import _guardian
-
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
 DRIVER = Path(__file__).with_name("journalled_driver.py")
 
@@ -51,7 +61,7 @@ def test_workers_errors_and_changed_functions():
         settings["factor"] = 10
         assert evaluate(model, 4, 0) == [10, worker]
 
-        os.kill(int(worker), signal.SIGKILL)  # while idle, so no run is to blame
+        kill(int(worker))  # while idle, so no run is to blame
         (worker,) = evaluate(model, 0)
 
         with pytest.raises(fr.EvaluationError, match="R=3, S=1 raised ZeroDivision") as caught:
@@ -87,24 +97,25 @@ def test_a_function_that_cannot_be_sent():
 
 def test_a_worker_killed_in_mid_run_loses_only_that_run(tmp_path):
     def frame(R, S):
-        with open(tmp_path / "calls", "a") as log:
-            log.write(f"{R}\n")
+        (tmp_path / f"call {R} {os.urandom(4).hex()}").touch()
         if R == 5 and not (tmp_path / "killed").exists():
             (tmp_path / "killed").touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            kill()
         return R - S
 
     with fr.Model(frame, workers=2, journal=tmp_path / "j") as model:
-        with pytest.raises(fr.EvaluationError, match=r"R=5.*death of its worker.*SIGKILL"):
+        how = f"exit status {KILLED}" if WINDOWS else "SIGKILL"
+        with pytest.raises(fr.EvaluationError, match=f"R=5.*death of its worker.*{how}"):
             evaluate(model, *range(20))
         assert evaluate(model, *range(20)) == list(range(-1, 19))
-    assert sorted(map(float, (tmp_path / "calls").read_text().split())) == sorted([5, *range(20)])
+    calls = [float(file.name.split()[1]) for file in tmp_path.glob("call *")]
+    assert sorted(calls) == sorted([5, *range(20)])
 
 
 def test_the_time_limit_kills_the_run_and_its_solver(tmp_path):
     def frame(R, S):
         if R == 3:
-            solver = subprocess.Popen(["sleep", "600"])
+            solver = subprocess.Popen(SLEEPER)
             (tmp_path / "pids").write_text(f"{os.getpid()} {solver.pid}")
             solver.wait()
         return R - S
@@ -130,7 +141,7 @@ def test_the_standard_process_pool_takes_lambdas_and_survives_a_crash():
 ESCAPING = """
 import ctypes, subprocess, sys, fastrel as fr
 # One solver leads a new group, one a new session, and the third is an orphan as well.
-SOLVER = "sh -c 'echo $$ >> %s; exec sleep 600'" % sys.argv[2]
+SOLVER = "sh -c 'touch %s/pid\\\\ $$; exec sleep 600'" % sys.argv[2]
 TEXT = f"timeout 600 {SOLVER} & setsid {SOLVER} & (setsid {SOLVER} &); wait"
 def frame(R):
     subprocess.Popen(TEXT, shell=True)
@@ -141,16 +152,39 @@ fr.Problem(model, {"R": fr.Normal(mean=0, std=1)}).evaluate(R=1)
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs setsid, and Linux's care of orphans")
+ESCAPING_ON_WINDOWS = """
+import ctypes, subprocess, sys, fastrel as fr
+SOLVER = "import os, sys, time; open(f'pid {os.getpid()}', 'w').close(); time.sleep(600)"
+TEXT = f'''
+import subprocess as s, sys
+solver = [sys.executable, "-Sc", {SOLVER!r}]
+s.Popen(solver, creationflags=s.CREATE_NEW_PROCESS_GROUP)
+s.call([sys.executable, "-Sc", "import subprocess as s; s.Popen(%r)" % solver])
+s.call(solver, creationflags=s.DETACHED_PROCESS)
+'''
+command = [sys._base_executable, "-Sc", "import os; os.chdir(%r)" % sys.argv[2] + TEXT]
+def frame(R):
+    subprocess.Popen(command)
+    ctypes.PyDLL("kernel32").Sleep(600_000)  # with the GIL held
+program = fr.Program([*command, "{{R}}"], read=print, folder=".")
+model = fr.Model(program) if sys.argv[1] == "program" else fr.Model(frame, workers=1)
+fr.Problem(model, {"R": fr.Normal(mean=0, std=1)}).evaluate(R=1)
+"""
+
+
+@pytest.mark.skipif(sys.platform not in ("linux", "win32"), reason="elsewhere an orphan escapes")
 @pytest.mark.parametrize("kind", ["function", "program"])
 def test_no_solver_outlives_a_killed_driver(kind, tmp_path):
-    (log := tmp_path / "pids").touch()
-    with subprocess.Popen([sys.executable, "-c", ESCAPING, kind, log], cwd=tmp_path) as driver:
+    def solvers():
+        return [int(file.name.split()[1]) for file in tmp_path.glob("pid *")]
+
+    code = ESCAPING_ON_WINDOWS if WINDOWS else ESCAPING
+    with subprocess.Popen([sys.executable, "-c", code, kind, tmp_path], cwd=tmp_path) as driver:
         try:
-            wait_for(lambda: len(log.read_text().split()) == 3)
+            wait_for(lambda: len(solvers()) == 3)
         finally:
             driver.kill()
-    wait_for(lambda: all(is_gone(int(pid)) for pid in log.read_text().split()))
+    wait_for(lambda: all(map(is_gone, solvers())))
 
 
 def test_other_systems_find_the_same_family(monkeypatch):
@@ -175,6 +209,7 @@ def test_a_module_that_holds_much_memory_is_loaded_once(tmp_path, monkeypatch):
         assert len(set(evaluate(model, 1, 2, 3))) == 1
 
 
+@pytest.mark.skipif(WINDOWS, reason="Windows has no such limit")
 def test_a_worker_takes_one_descriptor_and_running_out_is_named():
     import resource
 
@@ -213,7 +248,8 @@ class Drivers:
     def start(self, **options):
         command = [sys.executable, DRIVER, json.dumps(options)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        self.started.append(subprocess.Popen(command, cwd=self.folder, process_group=0, **pipes))
+        group = {} if WINDOWS else {"process_group": 0}
+        self.started.append(subprocess.Popen(command, cwd=self.folder, **group, **pipes))
         return self.started[-1]
 
     def result(self, driver):
@@ -223,8 +259,7 @@ class Drivers:
 
     def calls(self):
         """Return the value of R in each run that has begun."""
-        log = self.folder / "calls"
-        return [float(line) for line in log.read_text().split()] if log.exists() else []
+        return [float(file.name.split()[1]) for file in self.folder.glob("call *")]
 
     def expected(self):
         problem = fr.Problem(fr.Model(counted()[0]), VARIABLES)
@@ -250,16 +285,17 @@ def test_a_driver_killed_again_and_again_resumes_to_the_same_result(drivers):
     moments = [{"die_in_run": 1}, {"die_in_commit": 20}, {"workers": 2}, {"die_in_run": 50}]
     for options in [*moments, {}]:
         held = set(fr.read_journal(drivers.journal)["R"]) if drivers.journal.exists() else set()
-        before = len(drivers.calls())
-        driver = drivers.start(**options, stall_after=before + 35 if "workers" in options else None)
+        before = Counter(drivers.calls())
+        stall_after = before.total() + 35 if "workers" in options else None
+        driver = drivers.start(**options, stall_after=stall_after)
         if "workers" in options:
             wait_for(lambda: len(list(drivers.folder.glob("stalled*"))) == 2)
             children = family(driver)
-            driver.kill()
+            kill(driver.pid)
             wait_for(lambda children=children: all(map(is_gone, children)))
-        assert driver.wait(PATIENCE) == (-signal.SIGKILL if options else 0)
-        assert len(drivers.calls()) > before
-        assert held.isdisjoint(drivers.calls()[before:])
+        assert driver.wait(PATIENCE) == (KILLED if options else 0)
+        new = Counter(drivers.calls()) - before
+        assert new and held.isdisjoint(new)
     assert drivers.result(driver) == drivers.expected()
     # Only runs that were in flight have been made twice.
     assert len(drivers.calls()) - len(fr.read_journal(drivers.journal)) <= 1 + 1 + 4 + 1
@@ -272,7 +308,10 @@ def test_ctrl_c_leaves_no_child_process(drivers):
     busy = [int(pid) for file in drivers.folder.glob("stalled*") for pid in file.name.split()[1:]]
     children = family(driver)
     assert set(busy) <= set(children) and len(busy) == 4
-    os.killpg(driver.pid, signal.SIGINT)
+    if WINDOWS:  # there, Ctrl-C can be sent only to all on the console, including the tests
+        (drivers.folder / "interrupt").touch()
+    else:
+        os.killpg(driver.pid, signal.SIGINT)
     assert driver.stdout.readline() == "interrupted\n"
     wait_for(lambda: all(map(is_gone, busy)))
     (drivers.folder / "leave").touch()
@@ -290,6 +329,7 @@ def test_two_analyses_share_one_journal(drivers):
     assert (runs.g == runs["R"] - runs["S"]).all()
 
 
+@pytest.mark.skipif(WINDOWS, reason="Windows cannot limit a process' files")
 def test_a_full_disk_is_a_clear_error(drivers):
     driver = drivers.start(largest_file=20_000)
     error = driver.communicate(timeout=PATIENCE)[1]

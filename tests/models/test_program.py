@@ -9,12 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from reference.costly import VARIABLES, evaluate, is_gone, wait_for
+from reference.costly import VARIABLES, WINDOWS, evaluate, is_gone, wait_for
 
 import fastrel as fr
 from fastrel.models._template import Template
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="its solvers are POSIX tools")
+PYTHON = [sys.executable, "-Sc"]
+NOT_RECOGNISED = "'ccx' is not recognized as an internal or external command,"  # cmd.exe's words
+CAT = "import os; os.write(1, open('deck', 'rb').read())"
 
 
 @pytest.fixture(autouse=True)
@@ -32,13 +34,21 @@ def difference(folder):
     return R - S
 
 
-def program(command=("cat", "deck"), **options):
+def program(command=(*PYTHON, CAT), **options):
     defaults = {"templates": ["deck"], "read": difference, "folder": "runs"}
     return fr.Program(command, **defaults | options)
 
 
-def script(text, **options):
-    return program(["sh", "-c", text], **options)
+def script(code, **options):
+    return program([*PYTHON, f"import os, sys, time; {code}"], **options)
+
+
+def shell_script(text):
+    """A program that is a batch file on Windows, and elsewhere a script of the shell's."""
+    path = Path("my solver.bat")
+    path.write_text(("@echo off\n" if WINDOWS else "#!/bin/sh\n") + text + "\n")
+    path.chmod(0o555)
+    return program([f"./{path}", "{{R}}", "{{S}}"], files=[path])
 
 
 def kept():
@@ -56,10 +66,16 @@ def test_values_arrive_to_the_bit_and_nothing_is_left(workers):
 
 def test_arguments_are_filled_and_never_see_a_shell():
     text = fr.Program(
-        ["echo", "$HOME; *", "--n={{n}}", "{{C1.E:.2f}}"],
+        [
+            *PYTHON,
+            "import sys; print(*sys.argv[1:])",
+            '$HOME; * "%PATH%" &',
+            "--n={{n}}",
+            "{{C1.E:.2f}}",
+        ],
         read=lambda folder: (folder / "stdout.txt").read_text(),
     )
-    assert text(**{"n": 3, "C1.E": np.float64(0.126)}) == "$HOME; * --n=3 0.13\n"
+    assert text(**{"n": 3, "C1.E": np.float64(0.126)}) == '$HOME; * "%PATH%" & --n=3 0.13\n'
     with pytest.raises(fr.InputError, match="placeholder 'm'"):
         text(**{"n": 3, "C1.E": 1.0, "m": 2})
 
@@ -67,12 +83,17 @@ def test_arguments_are_filled_and_never_see_a_shell():
 def test_files_folders_input_and_environment():
     Path("mesh/parts").mkdir(parents=True)
     Path("mesh/parts/a").write_text("{{R}}")
-    Path("solve").write_text('#!/bin/sh\ncat - in/deck mesh/parts/a; echo " $UNITS"; rm -r mesh')
-    Path("solve").chmod(0o555)
+    solve, text = "solve", '#!/bin/sh\ncat - in/deck mesh/parts/a; echo " $UNITS"; rm -r mesh'
+    if WINDOWS:
+        solve = "solve.bat"
+        steps = f'"{sys.executable}" -Sc "print(input())"', r"type in\deck", r"type mesh\parts\a"
+        text = "\n".join(["@echo off", *steps, "echo  %UNITS%", "rmdir /s /q mesh", ""])
+    Path(solve).write_text(text, encoding="oem" if WINDOWS else "utf-8")
+    Path(solve).chmod(0o555)
     solver = fr.Program(
-        ["./solve"],
+        [f"./{solve}"],
         templates={"in/deck": "deck"},
-        files=["mesh", Path("solve")],
+        files=["mesh", Path(solve)],
         stdin="in/deck",
         environment={"UNITS": "SI"},
         read=lambda folder: (folder / "stdout.txt").read_text(),
@@ -80,6 +101,19 @@ def test_files_folders_input_and_environment():
     os.chdir("mesh")
     for _ in range(2):
         assert solver(R=1.5, S=2) == "1.5 2\n1.5 2\n{{R}} SI\n"
+
+
+def test_a_script_gets_its_arguments_and_leaves_no_folder():
+    assert shell_script("echo %1 %2" if WINDOWS else "echo $1 $2")(R=3.5, S=-1e-5) == 3.5 + 1e-5
+    assert kept() == []
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp949", "cp1252"])
+def test_what_was_printed_is_read_in_the_system_s_code_page(encoding, monkeypatch):
+    words = "Lösung divergiert" if encoding == "cp1252" else "수렴 실패"
+    monkeypatch.setattr("locale.getencoding", lambda: encoding.replace("utf-8", "cp949"))
+    with pytest.raises(fr.EvaluationError, match=words):
+        script(f"os.write(2, {words.encode(encoding)}); sys.exit(1)")(R=1, S=1)
 
 
 @pytest.mark.parametrize(
@@ -183,7 +217,7 @@ def test_it_needs_a_model():
 
 @pytest.mark.parametrize("workers", [None, 1])
 def test_a_failed_run_keeps_its_folder_and_says_what_was_printed(workers):
-    solver = script("echo step 7; echo no convergence >&2; exit 3")
+    solver = script("print('step 7'); print('no convergence', file=sys.stderr); sys.exit(3)")
     with fr.Model(solver, workers=workers) as model, pytest.raises(fr.EvaluationError) as caught:
         evaluate(model, 2)
     (folder,) = kept()
@@ -196,9 +230,10 @@ def test_a_failed_run_keeps_its_folder_and_says_what_was_printed(workers):
 @pytest.mark.parametrize(
     "solver",
     [
-        lambda: script("exit 1"),
-        lambda: script("kill -SEGV $$"),
-        lambda: script("echo nan 1"),
+        lambda: script("sys.exit(1)"),
+        lambda: script("os._exit(0xC0000005 - 2**32)" if WINDOWS else "os.kill(os.getpid(), 11)"),
+        lambda: script("print('nan 1')"),
+        lambda: script("sys.exit('Unknown error in element 7')"),
         lambda: program(read=lambda folder: float((folder / "results").read_text())),
     ],
 )
@@ -210,10 +245,14 @@ def test_a_run_that_fails_may_count_as_collapse(solver):
 @pytest.mark.parametrize(
     ("solver", "words"),
     [
-        (lambda: script("no-such-solver"), "not found"),
-        (lambda: script("kill -KILL $$"), "SIGKILL"),
-        (lambda: script("echo 'write: Disk quota exceeded'; exit 1"), "fault of the machine"),
-        (lambda: program(["no-such-solver"], remote=True), "No such file"),
+        (lambda: shell_script("no-such-solver"), "not found"),
+        (lambda: script("os._exit(0xC000013A - 2**32)"), "interrupted")
+        if WINDOWS
+        else (lambda: script("os.kill(os.getpid(), 9)"), "SIGKILL"),
+        (lambda: script("sys.exit('write: No space left on device')"), "fault of the machine"),
+        (lambda: script("sys.exit('There is not enough space on the disk.')"), "No space left"),
+        (lambda: script(f"sys.exit({NOT_RECOGNISED!r})"), "not found"),
+        (lambda: program(["no-such-solver"], remote=True), "FileNotFoundError"),
     ],
 )
 def test_a_fault_of_the_machine_does_not(solver, words):
@@ -228,7 +267,7 @@ def test_results_cut_short_by_a_full_disk_are_not_collapse(monkeypatch):
 
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(fr.EvaluationError, match="No space left"):
-        evaluate(fr.Model(script("echo 2"), on_error="failure"), 2)
+        evaluate(fr.Model(script("print(2)"), on_error="failure"), 2)
 
 
 def test_a_file_that_has_gone_since_is_not_collapse():
@@ -240,15 +279,15 @@ def test_a_file_that_has_gone_since_is_not_collapse():
 
 
 def test_other_statuses_of_success_and_what_is_kept():
-    assert script("cat deck; exit 4", success=(0, 4), keep="all")(R=3, S=1) == 2
+    assert script(f"{CAT}; sys.exit(4)", success=(0, 4), keep="all")(R=3, S=1) == 2
     with pytest.raises(fr.EvaluationError, match="exit status 4"):
-        script("cat deck; exit 4", keep="none")(R=3, S=1)
+        script(f"{CAT}; sys.exit(4)", keep="none")(R=3, S=1)
     assert len(kept()) == 1
 
 
 def test_the_time_limit_ends_the_program_and_names_its_folder():
-    model = fr.Model(script("echo $$; exec sleep 600"), time_limit=1)
-    with pytest.raises(fr.EvaluationError, match="time_limit=1 s; its folder is kept") as caught:
+    model = fr.Model(script("print(os.getpid(), flush=True); time.sleep(600)"), time_limit=2)
+    with pytest.raises(fr.EvaluationError, match="time_limit=2 s; its folder is kept") as caught:
         evaluate(model, 2)
     (pid,) = printed(Path(str(caught.value).rpartition(": ")[2]))
     wait_for(lambda: is_gone(int(pid)))

@@ -1,4 +1,4 @@
-"""The logic of the Windows code, against a stand-in for the system. It is not a run on Windows."""
+"""The logic of the Windows code, against a stand-in for the system. .ci/platforms runs it too."""
 
 import ctypes
 import os
@@ -15,7 +15,7 @@ JOB = 2**40  # too wide for a C int
 
 @pytest.fixture
 def kernel(monkeypatch):
-    kernel = mock.Mock(**{"CreateJobObjectW.return_value": JOB})
+    kernel = mock.Mock(**{f"{verb}JobObjectW.return_value": JOB for verb in ("Create", "Open")})
     for name in ("SetInformationJobObject", "AssignProcessToJobObject", "CloseHandle"):
         getattr(kernel, name).return_value = 1
     monkeypatch.setattr(_windows_job, "_kernel32", lambda: kernel)
@@ -43,8 +43,9 @@ def test_the_owner_holds_a_job_that_kills_and_closes_it_once(kernel):
     assert size == 144 or ctypes.sizeof(ctypes.c_void_p) == 4
     (command,), options = kernel.Popen.call_args
     handles = options["startupinfo"]["lpAttributeList"]["handle_list"]
-    assert handles[1] == JOB and command[command.index("-c") + 2 :][:2] == [*map(str, handles)]
-    assert kernel.inheritable.call_args == mock.call(JOB, False) and closed(kernel) == []
+    channel, number = command[command.index("-c") + 2 :][:2]
+    assert handles == [int(channel)] and closed(kernel) == []
+    assert kernel.CreateJobObjectW.call_args == mock.call(None, f"fastrel-job-{number}")
     child.kill()
     child.end(kill=True)
     assert closed(kernel) == [JOB]
@@ -63,8 +64,9 @@ def test_a_worker_joins_the_job_and_keeps_no_handle_before_it_serves(kernel, mon
     monkeypatch.setattr(_worker, "_to_owner", [])
     monkeypatch.setattr(_worker.connection, "PipeConnection", kernel.Pipe, raising=False)
     kernel.Pipe.return_value.recv.return_value = None
-    _worker.main(7, JOB)
-    steps = [call[0] for call in kernel.mock_calls][:4]
+    _worker.main(7, 12)
+    assert kernel.mock_calls[0] == mock.call.OpenJobObjectW(1, False, "fastrel-job-12")
+    steps = [call[0] for call in kernel.mock_calls][1:5]
     assert steps == ["AssignProcessToJobObject", "CloseHandle", "inheritable", "Pipe"]
     assert closed(kernel) == [JOB]
 

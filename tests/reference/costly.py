@@ -1,5 +1,6 @@
 """What the tests of Models share: a small problem, a count of calls, and waiting for events."""
 
+import sys
 import time
 
 import psutil
@@ -8,6 +9,9 @@ import fastrel as fr
 
 VARIABLES = {"R": fr.Normal(mean=7, std=0.8), "S": fr.Normal(mean=5, std=0.6)}  # beta is 2
 PATIENCE = 90  # seconds; only a test that fails waits this long
+WINDOWS = sys.platform == "win32"
+KILLED = 15 if WINDOWS else -9  # the exit status after `kill`
+SLEEPER = [sys.executable, "-Sc", "import time; time.sleep(600)"]
 
 
 def counted():
@@ -32,6 +36,11 @@ def wait_for(condition):
         assert time.monotonic() < deadline, "the awaited event did not happen"
         time.sleep(0.01)
     return value
+
+
+def kill(pid=None):
+    """End a process, or this one, with no chance to tidy up."""
+    psutil.Process(pid).kill()
 
 
 def is_gone(pid):
