@@ -127,7 +127,7 @@ def sum_weights(const double[::1] log_weights):
         clear_weights(&sums)
         for row in range(n // LANES):
             add_weights(&sums, &log_weights[row * LANES], LANES)
-        for i in range(LANES):
+        for i in range(LANES):  # scalar: once, and NEON has no masked load
             last[i] = log_weights[whole + i] if whole + i < n else 0.0
         add_weights(&sums, last, n - whole)
     return weight_totals(&sums)

@@ -167,6 +167,7 @@ cdef void condition(
 ) noexcept nogil:
     """Find the multiple of the influence vector that puts each lane's drift beyond its limit."""
     cdef double[LANES] level, log_p
+    cdef double multiple, log_chance
     cdef Py_ssize_t i
     for i in range(LANES):
         level[i] = r.per_limit[storeys[i]] * fabs(r.unit[i])
@@ -177,8 +178,9 @@ cdef void condition(
     for i in range(LANES):
         level[i] = inverse_log_tail(level[i])
     for i in range(LANES):  # a drift that can hardly move never fails
-        shift[i] = (level[i] - r.projection[i] / r.sigma[i]) / r.sigma[i] if level[i] < 1e9 else 0.0
-        log_probability[i] = log_p[i] if level[i] < 1e9 else -INFINITY
+        multiple, log_chance = (level[i] - r.projection[i] / r.sigma[i]) / r.sigma[i], log_p[i]
+        shift[i] = multiple if level[i] < 1e9 else 0.0
+        log_probability[i] = log_chance if level[i] < 1e9 else -INFINITY
 
 
 cdef void add_group_means(
