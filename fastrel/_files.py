@@ -1,15 +1,22 @@
-"""Write a file whole or not at all."""
+"""Write a file whole or not at all, and tell a command which files it has read."""
 
 import contextlib
 import os
 import reprlib
 import shutil
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeAlias
 
 from fastrel._errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+# How a report begins, by which a folder of records may hold one.
+REPORT_MARK = "<!DOCTYPE html>\n<!-- a report by fastrel -->"
+
+_watcher: ContextVar[Callable[[str, bytes], None] | None] = ContextVar("watcher", default=None)
 
 
 def require_path(path: object) -> None:
@@ -38,3 +45,19 @@ def write_whole(path: PathLike, content: bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+@contextlib.contextmanager
+def watching_reads(watcher: Callable[[str, bytes], None]) -> Iterator[None]:
+    """Hand ``watcher`` the name and content of each input file that is read meanwhile."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def was_read(name: str, content: bytes) -> None:
+    """Say that an input file has been read."""
+    if (watcher := _watcher.get()) is not None:
+        watcher(name, content)

@@ -174,6 +174,10 @@ class Result(_Frozen):
     def _all_tables(self) -> list[Table]:
         return [t for t in (Table(self._rows(), max_rows=None), *self._tables()) if len(t.rows)]
 
+    def _reported_tables(self) -> list[Table]:
+        """Return the tables of a report's first section."""
+        return self._all_tables()
+
     def __repr__(self) -> str:
         tables = "\n\n".join(table.text() for table in self._all_tables())
         doubts = [f"{label}: {printable(text)}" for label, text in self._remarks()]

@@ -11,6 +11,7 @@ PLACES = {
     "Described": ["_recording.snapshot"],
     "ElementName": ["_vector_names"],
     "FrozenMapping": ["_results"],
+    "Interface": ["_recording.call"],
     "Tape": ["_kernels.tape"],
     "bayes.LogStudentT": ["bayes._log_student"],
     "bayes.Prior": ["bayes._updating:_Prior"],

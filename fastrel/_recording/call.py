@@ -6,7 +6,7 @@ import itertools
 import platform
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -17,9 +17,19 @@ from fastrel._recording.snapshot import KEPT, MAX_ITEMS, Described, Later, Snaps
 from fastrel._results import FrozenMapping, Result
 
 F = TypeVar("F", bound=Callable[..., Any])
+R = TypeVar("R", bound=Result)
 
 _serials = itertools.count()
 _HOLDERS = (Result, tuple, FrozenMapping)
+
+
+class Interface(NamedTuple):
+    """A function's name, purpose, required parameters, and the defaults of the others."""
+
+    name: str
+    purpose: str = ""
+    required: tuple[str, ...] = ()
+    defaults: dict[str, Any] = {}  # noqa: RUF012
 
 
 class Call(Storable):
@@ -30,8 +40,7 @@ class Call(Storable):
 
     serial = -1  # of the calls in this process
     steps = 1
-    function: str
-    defaults: dict[str, Any]  # of every parameter, in order; a required one has None
+    function: Interface
     time: float
     _given: dict[str, Any]
 
@@ -45,7 +54,7 @@ class Call(Storable):
         return software()
 
     def __getstate__(self) -> dict[str, Any]:
-        names = "function", "given", "defaults", "time", "steps", "software"
+        names = "function", "given", "time", "steps", "software"
         return {name: getattr(self, name) for name in names}
 
 
@@ -71,20 +80,8 @@ def recorded(function: F) -> F:
 
     The record is taken before the function runs. The results within that one share it.
     """
-    package = function.__module__.split(".")[1]
-    name = function.__qualname__
-    if name[0] == "_":  # a method of a private base
-        name = function.__name__
-    elif "." not in name:
-        name = name if name in fastrel.__all__ else f"{package}.{name}"  # type: ignore[attr-defined]
     positions = function.__code__.co_varnames[: function.__code__.co_argcount]
-
-    @functools.cache
-    def defaults() -> dict[str, Any]:
-        parameters = inspect.signature(function).parameters.values()
-        named = [p for p in parameters if p.kind is not p.VAR_KEYWORD and p.name != "cls"]
-        values = {p.name: None if p.default is p.empty else p.default for p in named}
-        return resolved(Snapshot().parts(values))
+    interface = functools.cache(lambda: _interface(function))
 
     @functools.wraps(function)
     def recording(*arguments: Any, **keywords: Any) -> Any:
@@ -100,7 +97,7 @@ def recorded(function: F) -> F:
                 given[key] = snapshot.earlier(value, {})
             elif key != "cls":
                 given[key] = snapshot.of(value)
-        call.function, call._given, call.defaults = name, given, defaults()
+        call.function, call._given = interface(), given
         call.serial, call.steps, call.time = next(_serials), snapshot.steps + 1, time.time()
         try:
             result = function(*arguments, **keywords)
@@ -115,11 +112,49 @@ def recorded(function: F) -> F:
     return cast(F, recording)
 
 
+def _interface(function: Callable[..., Any]) -> Interface:
+    name = function.__qualname__
+    if name[0] == "_":  # a method of a private base
+        name = function.__name__
+    elif "." not in name and name not in fastrel.__all__:
+        name = f"{function.__module__.split('.')[1]}.{name}"
+    parameters = inspect.signature(function).parameters.values()
+    named = [p for p in parameters if p.kind is not p.VAR_KEYWORD and p.name != "cls"]
+    defaults = {p.name: p.default for p in named if p.default is not p.empty}
+    purpose = " ".join(
+        (inspect.getdoc(function) or "").partition("\n\n")[0].replace("`", "").split()
+    )
+    required = tuple(p.name for p in named if p.name not in defaults)
+    return Interface(name, purpose, required, resolved(Snapshot().parts(defaults)))
+
+
+def record(result: R, function: str, /, *made_by: str, **given: Any) -> R:
+    """Give a result that was put together outside any recorded function a record of its own.
+
+    ``made_by`` names the arguments that are results, and stand only for the calls that made them.
+    """
+    call, snapshot = Call(), Snapshot()
+    call._given = {
+        name: snapshot.earlier(value, {}) if name in made_by else snapshot.of(value)
+        for name, value in given.items()
+    }
+    call.function = Interface(function)
+    call.serial, call.steps, call.time = next(_serials), snapshot.steps + 1, time.time()
+    _leave(call, result, "")
+    return result
+
+
+def as_recorded(result: R, original: Result) -> R:
+    """Give a result the record of another, whose numbers it has under other labels."""
+    result.__dict__["_inputs"] = original._inputs
+    return result
+
+
 def _leave(call: Call, result: Result, part: str) -> None:
     """Put the record on a result and on those within it, unless they are older than the call."""
     own = result._inputs
     # A part that a public function made during the call keeps that function's record.
-    if own and (own.serial <= call.serial or (part and "self" not in own.defaults)):
+    if own and (own.serial <= call.serial or (part and "self" not in own.function.required)):
         return
     state = result.__dict__
     state["_inputs"] = call

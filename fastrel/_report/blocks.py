@@ -9,6 +9,12 @@ class Heading(NamedTuple):
 
 
 class Note(NamedTuple):
+    """Introduces what follows."""
+
+    text: str
+
+
+class Remark(NamedTuple):
     text: str
 
 
@@ -42,4 +48,4 @@ class Alert(NamedTuple):
     items: Sequence[str] = ()
 
 
-Block: TypeAlias = Heading | Note | Cut | Code | TextRows | Picture | Alert
+Block: TypeAlias = Heading | Note | Remark | Cut | Code | TextRows | Picture | Alert

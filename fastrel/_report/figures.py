@@ -18,6 +18,7 @@ from fastrel.plot._internal import off_screen
 _MOST_BYTES = 300_000  # of a figure, past which its lines and points become a bitmap
 _BITMAP_DPI = 150
 _MOST_FRAMES = 2
+_FRAME = "The frame, with its supports and its own loads; any load cases are listed under Inputs"
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "fastrel", "svg.image_inline": True}
 _STYLE |= {"text.usetex": False, "text.parse_math": True}  # as plot escapes users' text for
 
@@ -33,9 +34,7 @@ def figures_of(
         if (subject := drawing.subject(result)) is not None
     ]
     for pickled in list(dict.fromkeys(frames))[:_MOST_FRAMES]:
-        makers.append(
-            ("The frame, with its supports and loads", functools.partial(_frame, pickled))
-        )
+        makers.append((_FRAME, functools.partial(_frame, pickled)))
     makers += [(caption, functools.partial(_given, one)) for caption, one in extra.items()]
     if not makers:
         return []

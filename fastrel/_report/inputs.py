@@ -7,14 +7,34 @@ import numpy as np
 
 from fastrel._recording.call import Call
 from fastrel._recording.snapshot import MAX_ITEMS, MAX_TEXT, Described
-from fastrel._report.blocks import Block, Code, Cut, Heading, Note, TextRows
-from fastrel._report.words import SHORT, is_short, kind_of, label, opened, present, words
+from fastrel._report.blocks import Block, Code, Cut, Heading, Note, Remark, TextRows
+from fastrel._report.words import (
+    SHORT,
+    are_problems,
+    is_setting,
+    is_short,
+    kind_of,
+    label,
+    named,
+    opened,
+    present,
+    words,
+)
 from fastrel._tables import format_cell
 from fastrel._units import G
 
 _WIDEST_MATRIX = 10  # columns that fit a printed page
 _MOST_SECTIONS = 60  # for the items of one list
 _LONG = 6000  # characters of a run of numbers
+_NOT_OBJECTS = ("some", "distribution", "array", "unrecorded")
+_MEANINGS = {
+    "Observed": "Observed: the quantity was seen to be greater than 0.",
+    "Measured": "Measured: the values are readings of the quantity, with normal errors.",
+    "Likelihood": "Likelihood: the quantity is the probability or density of what was seen.",
+    "Renewed": "Renewed: constant within an interval, and drawn afresh per_year times a year.",
+    "Pulses": "Pulses: short, at the times of a Poisson process, and 0 between them.",
+}
+_VARYING = {"variables", "warnings"}
 
 
 class InputPages:
@@ -22,34 +42,42 @@ class InputPages:
 
     def __init__(self) -> None:
         self.inputs: list[Block] = []
-        self.calls: list[Call] = []
-        self.options: list[TextRows] = []  # one table for each call
+        self._calls: list[Call] = []
+        self.steps: list[tuple[str, list[Block]]] = []  # each function, with its options
         self.warnings: list[str] = []
         self.frames: list[bytes] = []
-        self._said: dict[tuple[str, str], str] = {}
+        self._said: dict[str, str] = {}  # the label of each object that was listed apart
 
     def add(self, call: Call) -> None:
-        if any(call is known for known in self.calls):
+        if any(call is known for known in self._calls):
             return
         earlier = {k: v for k, v in call.given.items() if kind_of(v) == "result"}
         for name, value in earlier.items():
             self.section(_title(name, value), value)
-        rows = []
-        for name in {**call.defaults, **call.given}:
-            value = call.given.get(name, call.defaults.get(name))
-            if name == "self" and name in earlier:
+        function, stated, options = call.function, {}, []
+        for name, value in call.given.items():
+            if name in earlier or (value is None and function.defaults.get(name, "") is None):
                 continue
-            if _is_option(value):
-                usual = name not in call.given or (
-                    value is None and call.defaults.get(name) is None
-                )
-                rows.append((name, words(value), "default" if usual else "given"))
-                continue
-            if name not in earlier:
+            if not is_setting(value):
                 self.section(_title(name, value), value)
-            rows.append((name, "see Inputs", "given" if name in call.given else "default"))
-        self.calls.append(call)
-        self.options.append(TextRows(rows, ("argument", "value", "")))
+            elif name in function.defaults:
+                options.append((name, words(value), "given"))
+            else:
+                stated[name] = value
+        if stated:
+            self.inputs.append(Heading(f"Given to {function.name}"))
+            self._parts(function.name, stated, "")
+        unset = [name for name in function.defaults if call.given.get(name) is None]
+        usual = {name: function.defaults[name] for name in unset if name not in call.given}
+        options += [(k, words(v), "default") for k, v in usual.items() if v is not None]
+        automatic = [name for name in unset if function.defaults[name] is None]
+        options += [(k, "None", "given") for k in unset if k not in (*usual, *automatic)]
+        step: list[Block] = [Note(function.purpose)] if function.purpose else []
+        step += [TextRows(options, ("option", "value", ""))] if options else []
+        step += [Remark(f"Not set: {', '.join(automatic)}.")] if automatic else []
+        self._calls.append(call)
+        if step:  # otherwise it only gathers other calls' results
+            self.steps.append((function.name, step))
 
     def section(self, title: str, value: Any) -> None:
         """Add a heading, and under it all that there is to say of a value."""
@@ -63,10 +91,13 @@ class InputPages:
         if kind == "System":
             return self._system(title, value.parts)
         items, more = opened(value)
-        if kind not in ("", "some", "distribution", "array", "unrecorded"):
+        if _is_object(value):
             self.frames += [value.parts["_pickled"]] if "_pickled" in value.parts else []
             self.inputs.append(Heading(f"{title}: {kind}"))
             return self._parts(title, present(value.parts), kind)
+        if are_problems(items):
+            self._problems(title, named(items))
+            return self._cut(more, "problems")
         self.inputs.append(Heading(title))
         if isinstance(items, str):
             self.inputs.append(Code(items))
@@ -75,7 +106,7 @@ class InputPages:
         elif type(items) is dict:
             self._parts(title, items, "")
         elif type(items) is tuple and not _are_numbers(items):
-            self._parts(title, {str(k): item for k, item in enumerate(items, 1)}, "")
+            self._parts(title, named(items), "")
         elif isinstance(items, np.ndarray) and items.ndim == 2 and items.shape[1] <= _WIDEST_MATRIX:
             self._columns({f"column {k}": column for k, column in enumerate(items.T, 1)})
         else:
@@ -114,28 +145,29 @@ class InputPages:
 
     def _alike(self, title: str, items: Any) -> None:
         """Objects of one class are rows. A part that is too long for a cell is listed once."""
-        named = items if isinstance(items, dict) else dict(enumerate(items, 1))
-        kind = next(iter(named.values())).kind
-        names = list(dict.fromkeys(k for one in named.values() for k in present(one.parts)))
-        if len(names) > _WIDEST_MATRIX >= len(named):  # turned, so that it fits the page
-            rows = [[n, *(words(one.parts.get(n)) for one in named.values())] for n in names]
-            self.inputs.append(TextRows(rows, (kind, *map(str, named))))
+        items = named(items)
+        kind = next(iter(items.values())).kind
+        names = list(dict.fromkeys(k for one in items.values() for k in present(one.parts)))
+        if len(names) > max(_WIDEST_MATRIX, len(items)):  # turned, so that it fits the page
+            rows = [[n, *(_cell(n, one.parts.get(n)) for one in items.values())] for n in names]
+            self.inputs.append(TextRows(rows, (kind, *items)))
             return
-        apart: dict[str, Any] = {}
+        apart: dict[str, dict[str, Any]] = {}
 
         def cell(name: str, value: Any) -> str:
-            if value is None or len(words(value)) <= SHORT // 2 or isinstance(value, str):
-                return "-" if value is None else _cell(name, value, SHORT * 2)
-            key = title, words(value, MAX_TEXT)
-            if key not in self._said:
-                self._said[key] = f"{kind_of(value) or name} {len(self._said) + 1}"
-                apart[self._said[key]] = value
+            if type(value) is tuple and any(map(_is_object, value)):
+                return ", ".join(cell(name, item) for item in value)
+            if not _is_object(value) or len(words(value)) <= SHORT // 2:
+                return _cell(name, value)
+            if (key := words(value, MAX_TEXT)) not in self._said:
+                self._said[key] = f"{value.kind} {len(self._said) + 1}"
+                apart.setdefault(value.kind, {})[self._said[key]] = value
             return self._said[key]
 
-        rows = [[k, *(cell(n, one.parts.get(n)) for n in names)] for k, one in named.items()]
+        rows = [[k, *(cell(n, one.parts.get(n)) for n in names)] for k, one in items.items()]
         self.inputs.append(TextRows(rows, (kind, *(label(name, kind) for name in names))))
-        if apart:
-            self.inputs.append(TextRows([(k, words(v, _LONG // 4)) for k, v in apart.items()]))
+        for group in apart.values():
+            self._alike(title, group)
 
     def _result(self, title: str, parts: dict[str, Any]) -> None:
         self.warnings += parts["warnings"]
@@ -146,12 +178,12 @@ class InputPages:
         self.inputs.append(Heading(f"{title}: {parts['class']}"))
         if parts["call"] is not None:
             within = f", as its part {parts['part']}" if parts["part"] else ""
-            self.inputs.append(Note(f"It came from {parts['call'].function}{within}."))
+            self.inputs.append(Note(f"It came from {parts['call'].function.name}{within}."))
         elif parts.get("cut"):
             self.inputs.append(Cut("The calls that led to it are too many, and are left out."))
         else:
             self.inputs.append(Cut("Its own inputs were not recorded."))
-        self._parts(title, present(parts["fields"]), "")
+        self._parts(title, _rounded(present(parts["fields"])), "")
 
     def _function(self, title: str, parts: dict[str, Any]) -> None:
         self.inputs.append(Heading(title))
@@ -183,13 +215,15 @@ class InputPages:
             return part.capitalize() if title == "Problem" else f"{title} / {part}"
 
         self.warnings += opened(parts["warnings"])[0] or ()
+        start = len(self.inputs)
         self.section(titled("limit state"), parts["limit_state"])
         if kind_of(parts["limit_state"]) != "System":
-            self.inputs.append(Note("Failure is where the limit state is zero or less."))
+            self.inputs.insert(start + 1, Note("Failure is where g is zero or less."))
         variables, more = opened(parts["variables"])
         self.inputs.append(Heading(titled("variables")))
         self._variables(titled("variables"), variables)
         self._cut(more, "variables")
+        self._meanings(variables)
         self.inputs.append(Heading(titled("dependence")))
         self._dependence(parts, variables)
         for k, copula in enumerate(opened(parts["copulas"])[0] or (), 1):
@@ -198,6 +232,40 @@ class InputPages:
         for name, value in present(parts).items():
             if name not in told:
                 self.section(titled(name), value)
+                self._meanings(value)
+
+    def _meanings(self, value: Any) -> None:
+        self.inputs += [Remark(text) for kind, text in _MEANINGS.items() if _holds(value, kind)]
+
+    def _problems(self, title: str, problems: dict[str, Any]) -> None:
+        """The first in full, and of those that differ from it only in variables, just these."""
+        (first_name, first), variants, others = next(iter(problems.items())), {}, {}
+        self._problem(f"{title} / {first_name}", first.parts)
+        for name, (_, parts) in problems.items():
+            self.warnings += opened(parts["warnings"])[0] or ()
+            own, usual = parts["variables"], first.parts["variables"]
+            is_variant = (
+                type(own) is type(usual) is dict
+                and own.keys() == usual.keys()
+                and all(is_short(v) or _are_same(v, usual[k]) for k, v in own.items())
+                and all(_are_same(parts[k], first.parts[k]) for k in parts.keys() - _VARYING)
+            )
+            if is_variant:
+                variants[name] = own
+            elif name != first_name:
+                others[name] = problems[name]
+        if len(variants) > 1:
+            usual = variants[first_name]
+            differ = [
+                k for k in usual if not all(_are_same(v[k], usual[k]) for v in variants.values())
+            ]
+            rows = [[name, *(words(own[k]) for k in differ)] for name, own in variants.items()]
+            self.inputs += [
+                Heading(title),
+                Note(f"These are the same as {first_name}, but for the variables shown."),
+                TextRows(rows, ("problem", *differ)),
+            ]
+        self._parts(title, others, "")
 
     def _variables(self, title: str, variables: Any) -> None:
         if type(variables) is not dict:
@@ -214,11 +282,11 @@ class InputPages:
 
     def _dependence(self, parts: dict[str, Any], variables: Any) -> None:
         pairs, more = opened(parts["correlations"])
-        kinds = map(kind_of, variables.values()) if type(variables) is dict else ()
-        if "Conditional" in kinds:
-            self.inputs.append(Note("A Conditional depends on the names in its parameters."))
+        before = ", before the evidence" if parts.get("evidence") else ""
+        if _holds(variables, "Conditional"):
+            self.inputs.append(Remark("A Conditional depends on the names in its parameters."))
         elif not pairs and not parts["copulas"]:
-            self.inputs.append(Note("None: the variables are independent."))
+            self.inputs.append(Remark(f"None: the variables are independent{before}."))
         if type(pairs) is dict and pairs:
             self.inputs.append(Note("Pearson correlations, met by the Nataf model; others are 0."))
             rows = [(pair, words(value)) for pair, value in pairs.items()]
@@ -227,7 +295,7 @@ class InputPages:
             self.inputs.append(Cut(words(pairs)))
         self._cut(more, "correlated pairs")
         if parts["copulas"]:
-            self.inputs.append(Note("Each copula joins its variables, apart from other groups."))
+            self.inputs.append(Remark("Each copula joins its variables, apart from other groups."))
 
 
 def system_words(k: int, n: int) -> str:
@@ -240,7 +308,8 @@ def system_words(k: int, n: int) -> str:
 
 
 def _variable(value: Any) -> tuple[str, ...]:
-    known = value.parts if kind_of(value) == "distribution" else {}
+    drawn = value.parts.get("distribution", value) if isinstance(value, Described) else value
+    known = drawn.parts if kind_of(drawn) == "distribution" else {}
     mean, std = known.get("mean"), known.get("std")
     cov = std / abs(mean) if mean and std is not None and math.isfinite(mean) else None
     text = words(value) + (" (constant)" if isinstance(value, float | int) else "")
@@ -251,8 +320,26 @@ def _variable(value: Any) -> tuple[str, ...]:
 
 
 def _cell(name: str, value: Any, most: int = 4 * SHORT) -> str:
-    in_g = f" ({value / G:.4g} g)" if name == "pga" and isinstance(value, float) else ""
-    return words(value, most) + in_g
+    if name == "pga" and isinstance(value, float):
+        return f"{value:.6g} ({value / G:.4g} g)"
+    return "-" if value is None else words(value, most)
+
+
+def _rounded(value: Any) -> Any:
+    """Return computed numbers without the digits that say nothing."""
+    if isinstance(value, Described):
+        return Described(value.kind, _rounded(value.parts))
+    if isinstance(value, dict):
+        return {name: _rounded(part) for name, part in value.items()}
+    if isinstance(value, np.ndarray) and value.ndim == 1:
+        value = tuple(value.tolist())
+    if type(value) is tuple:
+        return tuple(map(_rounded, value))
+    return float(f"{value:.6g}") if isinstance(value, float) else value
+
+
+def _is_object(value: Any) -> bool:
+    return isinstance(value, Described) and value.kind not in _NOT_OBJECTS
 
 
 def _title(name: str, value: Any) -> str:
@@ -261,10 +348,16 @@ def _title(name: str, value: Any) -> str:
     return name.replace("_", " ").capitalize() if name.isidentifier() else name
 
 
-def _is_option(value: Any) -> bool:
-    """Whether an argument is a setting, rather than an object that deserves a section."""
-    is_object = isinstance(value, Described) and value.kind != "distribution" and value.parts
-    return not is_object and is_short(value)
+def _are_same(first: Any, second: Any) -> bool:
+    if type(first) is not type(second):
+        return False
+    if isinstance(first, dict):
+        return list(first) == list(second) and _are_same(
+            *map(tuple, (first.values(), second.values()))
+        )
+    if isinstance(first, tuple):
+        return len(first) == len(second) and all(map(_are_same, first, second))
+    return bool(np.array_equal(first, second))
 
 
 def _are_numbers(value: Any) -> bool:
@@ -276,14 +369,18 @@ def _are_numbers(value: Any) -> bool:
 def _are_alike(items: Any) -> bool:
     values = list(items.values() if isinstance(items, dict) else items)
     kinds = set(map(kind_of, values))
-    special = {"", "some", "distribution", "array", "unrecorded", "result", "Problem", "System"}
-    return len(values) > 1 and len(kinds) == 1 and not kinds & special and not _has_code(values)
+    special = {"", *_NOT_OBJECTS, "result", "Problem", "System"}
+    return (
+        len(values) > 1
+        and len(kinds) == 1
+        and not kinds & special
+        and not _holds(values, "function")
+    )
 
 
-def _has_code(value: Any) -> bool:
-    """Whether it holds a function, whose source needs a section."""
+def _holds(value: Any, kind: str) -> bool:
     if isinstance(value, Described):
-        return value.kind == "function" or _has_code(value.parts)
+        return value.kind == kind or _holds(value.parts, kind)
     if isinstance(value, dict | tuple | list):
-        return any(map(_has_code, value.values() if isinstance(value, dict) else value))
+        return any(_holds(part, kind) for part in named(value).values())
     return False

@@ -33,6 +33,12 @@ def _if(holds: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda result: result if holds(result) else None
 
 
+def _is_cloud(fit: Any) -> bool:
+    from fastrel.fragility._internal import is_cloud
+
+    return is_cloud(fit)
+
+
 def _is_single(history: Any) -> bool:
     return "structure" not in history.peak.axes
 
@@ -44,6 +50,7 @@ _PASSAGE = Drawing("first_passage", "First passage")
 _MOMENTS = "Bending moments, on the side in tension"
 _PROFILES = "Peaks up the height"
 _CURVES = Drawing("fragility_curves", "The probability of reaching each state")
+_CLOUD = Drawing("cloud", "The analyses and their regression", _if(_is_cloud))
 _SHAPE = Drawing("deflected_shape", "The deflected shape")
 
 # By the name of a class, or of the nearest of its bases: naming them imports nothing.
@@ -108,8 +115,8 @@ LAYOUTS = {
         )
     ),
     "VariabilityResult": ReportLayout((_SHAPE,)),
-    "FragilityCurve": ReportLayout((_CURVES,)),
-    "DamageStates": ReportLayout((_CURVES,)),
+    "FragilityCurve": ReportLayout((_CURVES, _CLOUD)),
+    "DamageStates": ReportLayout((_CURVES, _CLOUD)),
     "IdaResult": ReportLayout((Drawing("ida_curves", "Each record's IDA curve"),), data=True),
     "ReturnPeriodModel": ReportLayout(
         (Drawing("demand_hazard", "The fitted lines and their data"),)

@@ -3,10 +3,12 @@
 import base64
 import html
 import itertools
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from fastrel._report.blocks import Alert, Block, Code, Cut, Heading, Note, Picture, TextRows
+from fastrel._files import REPORT_MARK
+from fastrel._report.blocks import Alert, Block, Code, Cut, Heading, Note, Picture, Remark, TextRows
 from fastrel._report.style import STYLE
 from fastrel._report.words import clipped
 from fastrel._tables import printable
@@ -17,7 +19,10 @@ _MOST_ALERTS = 100
 _MOST_COLUMNS = 11  # that fit across a printed page
 _MANY_COLUMNS = 8
 _LONG_WORD = 24  # characters, past which a cell may break anywhere rather than widen the page
-_SMALL_TABLE = 12  # rows, which stay on one page
+_SMALL_TABLE = 6  # rows, which stay on one page
+_LONGEST_UNFOLDED = 18  # rows
+_PAGE_WIDTH, _GUTTER = 112, 2  # characters
+_MOST_ACROSS = 4
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?%?|inf|nan)|-|\.\.\.|")
 # Even if some text were to escape, the browser would run nothing and fetch nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -32,7 +37,7 @@ def page(
     anchors = {name: name.split()[0].lower() for name, blocks in sections.items() if blocks}
     links = " ".join(f'<a href="#{anchor}">{_text(name)}</a>' for name, anchor in anchors.items())
     lines = [
-        "<!DOCTYPE html>",
+        REPORT_MARK,
         '<html lang="en">\n<head>\n<meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -53,7 +58,13 @@ def _text(value: object) -> str:
 
 def _bounded(blocks: Sequence[Block], figures: Iterator[int]) -> Iterator[str]:
     room = _MOST_CHARACTERS
-    for index, block in enumerate(blocks):
+    for index, (block, following) in enumerate(itertools.pairwise([*blocks, None])):
+        if (
+            isinstance(block, Heading)
+            and isinstance(following, Heading)
+            and following.text.startswith(block.text)
+        ):
+            continue
         if room < 0:
             rest = f"{len(blocks) - index:,} more headings, notes and tables are left out."
             yield _block(Cut(rest), figures)
@@ -68,6 +79,8 @@ def _block(block: Block, figures: Iterator[int]) -> str:
             return f"<h3>{_text(text)}</h3>"
         case Note(text):
             return f'<p class="note lead-in">{_text(text)}</p>'
+        case Remark(text):
+            return f'<p class="note">{_text(text)}</p>'
         case Cut(text):
             return f'<p class="cut">{_text(text)}</p>'
         case Code(text):
@@ -79,7 +92,7 @@ def _block(block: Block, figures: Iterator[int]) -> str:
             below = f"<figcaption>Figure {next(figures)}. {_text(caption)}</figcaption>"
             return f'<figure><img alt="{_text(caption)}" src="{source}">{below}</figure>'
         case TextRows():
-            return "\n".join(map(_table, _page_wide(block)))
+            return "\n".join(map(_folded, _page_wide(block)))
     return _alert(block)
 
 
@@ -101,6 +114,19 @@ def _page_wide(table: TextRows) -> Iterator[TextRows]:
         yield TextRows([[row[0], *row[start:end]] for row in table.rows], header)
 
 
+def _folded(table: TextRows) -> str:
+    """Set a long, narrow table in pieces side by side, which saves most of its pages."""
+    cells = [table.header, *table.rows] if table.header else table.rows
+    width = sum(max(len(str(c)) for c in column) + _GUTTER for column in zip(*cells, strict=True))
+    across, length = min(_PAGE_WIDTH // (width + _GUTTER), _MOST_ACROSS), len(table.rows)
+    if across < 2 or length <= _LONGEST_UNFOLDED:
+        size = " small" if length <= _SMALL_TABLE else ""
+        return f'<div class="table{size}">{_table(table)}</div>'
+    step = math.ceil(length / (across * math.ceil(length / (across * _LONGEST_UNFOLDED))))
+    pieces = (table._replace(rows=table.rows[k : k + step]) for k in range(0, length, step))
+    return f'<div class="table folded">{" ".join(map(_table, pieces))}</div>'
+
+
 def _table(table: TextRows) -> str:
     rows = [[clipped(str(cell), _MOST_IN_A_CELL) for cell in row] for row in table.rows]
     is_pairs = not table.header and len(rows[0]) == 2
@@ -118,5 +144,4 @@ def _table(table: TextRows) -> str:
     tags = ["th", "td"] if is_pairs else ["td"] * len(numeric)
     body = "\n".join(line(row, tags) for row in rows)
     kind = ' class="pairs"' if is_pairs else ' class="wide"' if len(tags) > _MANY_COLUMNS else ""
-    size = " small" if len(rows) <= _SMALL_TABLE else ""
-    return f'<div class="table{size}"><table{kind}>{head}<tbody>\n{body}</tbody></table></div>'
+    return f"<table{kind}>{head}<tbody>\n{body}</tbody></table>"

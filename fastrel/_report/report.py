@@ -5,7 +5,7 @@ import os
 import reprlib
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from fastrel._columns import filled
 from fastrel._errors import InputError
+from fastrel._estimation.results import method_words
 from fastrel._files import PathLike, require_path, write_whole
 from fastrel._recording.call import Call, software
 from fastrel._report.blocks import Alert, Block, Code, Cut, Heading, Note, TextRows
@@ -38,6 +39,7 @@ class Command(NamedTuple):
     line: str = ""
     files: Sequence[tuple[str, int, str]] = ()
     warnings: Sequence[str] = ()
+    figures: Mapping[str, Callable[[], Any]] = {}  # how to draw each, by its caption
 
 
 def check_path(path: PathLike) -> None:
@@ -85,13 +87,13 @@ def _page(result: Result, title: str | None, figures: Mapping[str, Any], command
     inputs = pages.inputs if call else [Cut(f"The inputs were not recorded. {_NOT_RECORDED}")]
     if result._part:
         assert call is not None
-        whole = f"This is one part ({result._part}) of what {call.function} gave."
+        whole = f"This is one part ({result._part}) of what {call.function.name} gave."
         inputs.insert(0, Cut(f"{whole} These are that call's inputs, which the part may vary."))
     sections = {
         "Result": _answer(result, shown),
+        "Figures": figures_of(shown, pages.frames, {**command.figures, **figures}),
         "Inputs": inputs,
         "Method and options": _method(shown, pages),
-        "Figures": figures_of(shown, pages.frames, figures),
         "Data": [block for one in shown if layout_of(one).data for block in _data(one)],
         "Provenance": _provenance(shown, call, command),
     }
@@ -116,7 +118,7 @@ def _alerts(results: Sequence[Result], others: Sequence[str]) -> list[Alert]:
 
 
 def _answer(result: Result, shown: Sequence[Result]) -> list[Block]:
-    tables = result._all_tables() if layout_of(result).printed else [Table(result._rows())]
+    tables = result._reported_tables() if layout_of(result).printed else [Table(result._rows())]
     blocks = [block for table in tables for block in _bounded(table.header, table.rows)]
     for label, text in result._remarks():
         if label not in ("warning", "unchecked"):
@@ -157,14 +159,15 @@ def _data(result: Result) -> list[Block]:
 
 def _method(results: Sequence[Result], pages: InputPages) -> list[Block]:
     blocks: list[Block] = []
-    for step, (call, options) in enumerate(zip(pages.calls, pages.options, strict=True), 1):
-        name = f"Step {step}: {call.function}" if len(pages.calls) > 1 else call.function
-        blocks += [Heading(name), options if options.rows else Note("It takes no options.")]
+    for step, (function, options) in enumerate(pages.steps, 1):
+        name = f"Step {step}: {function}" if len(pages.steps) > 1 else function
+        blocks += [Heading(name), *options]
     facts = {"method": "method", "path": "evaluation of g", "reason": "why"}
     for one in results:
-        rows = [(text, v) for n, text in facts.items() if type(v := vars(one).get(n)) is str and v]
-        if rows:
-            return [*blocks, Heading("As it ran"), TextRows(rows)]
+        said = {text: v for n, text in facts.items() if type(v := vars(one).get(n)) is str and v}
+        if "method" in said:
+            said["method"] = method_words(said["method"])
+            return [*blocks, Heading("As it ran"), TextRows(list(said.items()))]
     return blocks
 
 

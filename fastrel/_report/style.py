@@ -28,7 +28,8 @@ th, td { padding: .22em .7em; text-align: left; vertical-align: top;
   border-bottom: 1px solid #dde1e5; }
 td, tbody th { unicode-bidi: plaintext; }
 thead th { vertical-align: bottom; border-bottom: 1.5px solid #1c1f23; }
-tbody th { font-weight: normal; color: #4d555e; }
+tbody th { min-width: 2em; font-weight: normal; color: #4d555e; }
+.folded table { display: inline-table; vertical-align: top; margin: 0 1.2em .8em 0; }
 .number { text-align: right; }
 td.number { white-space: nowrap; }
 .long { overflow-wrap: anywhere; min-width: 9em; }
@@ -49,7 +50,8 @@ figcaption { font-size: .93em; margin-top: .3em; }
   nav { display: none; }
   h2, h3, thead, .lead-in { break-after: avoid; }
   tr, figure, li, .small { break-inside: avoid; }
-  img { max-height: 105mm; }
+  img { max-height: 112mm; }
+  th, td { padding: .12em .55em; }
   .table { overflow: visible; }
   .alert { print-color-adjust: exact; -webkit-print-color-adjust: exact; }
 }

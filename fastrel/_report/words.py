@@ -43,7 +43,7 @@ def present(parts: dict[str, Any]) -> dict[str, Any]:
         name: value
         for name, value in parts.items()
         if value is not None
-        and name != "_pickled"
+        and name not in ("_pickled", "law")  # a spring's law is its class
         and not (type(value) in (tuple, dict) and not value)
     }
 
@@ -53,6 +53,21 @@ def opened(value: Any) -> tuple[Any, int]:
     if kind_of(value) == "some":
         return value.parts["items"], value.parts["count"] - len(value.parts["items"])
     return value, 0
+
+
+def named(items: Any) -> dict[str, Any]:
+    """Return a mapping as it is, and a list by its items' numbers, from 1."""
+    return items if isinstance(items, dict) else {str(k): one for k, one in enumerate(items, 1)}
+
+
+def are_problems(items: Any) -> bool:
+    return type(items) in (tuple, dict) and {*map(kind_of, named(items).values())} == {"Problem"}
+
+
+def count(value: Any) -> int:
+    """Return how many items there were, recorded or not."""
+    items, more = opened(value)
+    return len(items) + more
 
 
 def words(value: Any, most: int = SHORT) -> str:
@@ -81,9 +96,19 @@ def is_short(value: Any) -> bool:
     return _is_plain(value) and len(words(value, 4 * SHORT)) <= SHORT
 
 
+def is_setting(value: Any) -> bool:
+    """Whether an argument is a setting, rather than an object that deserves a section."""
+    is_object = isinstance(value, Described) and value.kind != "distribution" and value.parts
+    return not is_object and is_short(value) and not _holds_records(value)
+
+
+def _holds_records(value: Any) -> bool:
+    return type(value) is tuple and "Record" in map(kind_of, value)
+
+
 def _is_plain(value: Any) -> bool:
     if isinstance(value, Described):
-        return value.kind not in ("function", "result", "some") and _is_plain(value.parts)
+        return value.kind not in ("function", "result", "some", "Frame") and _is_plain(value.parts)
     if isinstance(value, tuple | dict):
         return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
     return not (isinstance(value, str) and "\n" in value)
@@ -124,6 +149,10 @@ def _described(value: Described, most: int) -> str:
         size = " x ".join(f"{length:,}" for length in parts["shape"])
         span = " from {:.6g} to {:.6g}".format(*parts["range"]) if "range" in parts else ""
         return f"{size} values{span}, too many to record; the first are {words(parts['first'])}"
+    if kind == "Conditional" and isinstance(parameters := parts["parameters"], dict):
+        return f"Conditional({words(parts['family'])}, {_listed(parameters, most)})"
+    if kind == "Frame":
+        return f"a frame of {count(parts['nodes']):,} nodes and {count(parts['members']):,} members"
     if kind == "Record":
         size = f"{parts['points']:,} points at {parts['dt']:g} s, PGA {parts['pga'] / G:.4g} g"
         return f"{parts['name'] or 'a record'} ({size})"

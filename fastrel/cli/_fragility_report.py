@@ -33,6 +33,7 @@ class Report(Result):
     exceedance: FloatArray | None = None
     risk: Risk | None = None
     collapse_margin_ratio: float | None = None
+    _unscaled: Mapping[str, Any] | None = None  # what was run, if the fit has only its demands
 
     def _title(self) -> str:
         method = {"ida": "incremental dynamic analysis", "cloud": "cloud regression"}
@@ -57,6 +58,9 @@ class Report(Result):
             header, *rows = self.exceedance_rows()
             tables.append(Table(rows, header, max_rows=None))
         return tables
+
+    def _reported_with(self) -> tuple[Result, ...]:
+        return tuple(part for part in (self.fit, self.analysis, self.risk) if part is not None)
 
     def exceedance_rows(self) -> list[list[Any]]:
         """Return a header, and each state's limit and probabilities."""

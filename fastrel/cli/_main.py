@@ -18,6 +18,7 @@ from typing import NoReturn
 
 import fastrel
 from fastrel._errors import FastrelError, FastrelWarning, InputError, MissingExtraError
+from fastrel._files import watching_reads
 from fastrel._tables import printable
 
 
@@ -46,21 +47,34 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
             )
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print the result as JSON")
+            command.add_argument(
+                "--report", metavar="FILE", help="write the result and its inputs to an .html file"
+            )
             command.set_defaults(run=module.run)
     return parser
 
 
 def _run(argv: Sequence[str]) -> None:
     args = _parser(argv).parse_args(argv)
-    with warnings.catch_warnings(record=True) as caught:
+    from fastrel.cli._reporting import Reporter  # it loads NumPy, which --help does without
+
+    reporter = Reporter(argv, args)
+    with warnings.catch_warnings(record=True) as caught, watching_reads(reporter.saw):
         warnings.simplefilter("always", FastrelWarning)
         warnings.simplefilter("ignore", DeprecationWarning)  # other libraries' own business
         result = args.run(args)
-    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if args.json else result)
-    sys.stdout.flush()
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        if args.json or message not in result.warnings:
-            _complain("warning", message)
+    messages = list(dict.fromkeys(str(warning.message) for warning in caught))
+    try:
+        if args.json:
+            print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+        else:
+            print(result, *reporter.lines(result), sep="\n")
+        sys.stdout.flush()
+        for message in messages:
+            if args.json or message not in result.warnings:
+                _complain("warning", message)
+    finally:  # neither a closed pipe nor a full disk may cost both forms of the result
+        reporter.write(result, messages)
 
 
 def _complain(kind: str, message: object) -> None:

@@ -1,11 +1,13 @@
 """The modes, pushover and time history of `fastrel frame`."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any
 
 import fastrel
 from fastrel._checks import FloatArray
 from fastrel._errors import InputError
+from fastrel._recording.call import record
 from fastrel._results import Result
 from fastrel._tables import Table
 from fastrel.cli._options import flag_for
@@ -69,7 +71,8 @@ def _modes(model: FrameFile, args: argparse.Namespace) -> Result:
     if building._batch_shape:
         raise InputError("this analysis takes one frame, not a batch with array parameters")
     names = "periods", "mass_participation", "mode_shapes"
-    return FrameModes(**{name: getattr(building, name) for name in names})
+    modes = FrameModes(**{name: getattr(building, name) for name in names})
+    return record(modes, "modes", structure=building)
 
 
 def _pushover(model: FrameFile, args: argparse.Namespace) -> Result:
@@ -103,6 +106,14 @@ METHODS = {"modes": _modes, "pushover": _pushover, "history": _history}
 def made(result: Result) -> bool:
     """Whether a result is that of one of METHODS."""
     return type(result).__name__ in ("FrameModes", "Pushover", "TimeHistory")
+
+
+def report_figures(model: FrameFile, result: Any) -> dict[str, Callable[[], Any]]:
+    """Return the figures of a report that need the frame itself."""
+    plot = fastrel.plot
+    if isinstance(result, FrameModes):
+        return {"The first modes": lambda: plot.mode_shapes(_building(model))}
+    return {"The hinges that yielded": lambda: plot.hinge_damage(_building(model), result)}
 
 
 def draw(model: FrameFile, result: Any, args: argparse.Namespace) -> None:

@@ -14,6 +14,8 @@ from typing import Any
 import fastrel
 from fastrel._checks import choice, number
 from fastrel._errors import InputError
+from fastrel._recording.call import as_recorded
+from fastrel._report.words import with_unit
 from fastrel._results import Result, jsonable
 from fastrel._tables import Table, format_cell
 from fastrel.cli import _passage_flags as flags
@@ -23,15 +25,6 @@ from fastrel.cli._options import add_plot, add_sampling, flag_for, sampling_opti
 _SAMPLED = ("auto", "importance_sampling", "form", "subset", "monte_carlo")
 _METHODS = (*_SAMPLED, "static", "estimate")
 _STATIC_PGA = 0.2
-_UNITS = {
-    **dict.fromkeys(("mass", "masses"), "kg"),
-    **dict.fromkeys(("stiffness", "stiffnesses"), "N/m"),
-    **dict.fromkeys(("yield_force", "yield_forces", "gravity_load", "gravity_loads"), "N"),
-    **dict.fromkeys(("height", "heights", "collapse_drift", "collapse_drifts"), "m"),
-    **dict.fromkeys(("period", "duration", "dt"), "s"),
-    **dict.fromkeys(("frequency", "start_frequency", "end_frequency", "high_pass_frequency"), "Hz"),
-    **{"intensity": "m2/s3", "pga": "m/s2", "rms": "m/s2", "changing": "s", "limit": "m"},
-}
 
 
 def limit(text: str) -> float | str:
@@ -91,18 +84,24 @@ class _PassageReport(Result):
     def _title(self) -> str:
         return self.result._title()
 
+    def _reported_with(self) -> tuple[Result, ...]:
+        return (self.result,)
+
+    def _reported_tables(self) -> list[Table]:
+        return self.result._all_tables()
+
+    @property
+    def _printed_inputs(self) -> tuple[str, ...]:
+        return tuple(self.inputs)
+
     def _all_tables(self) -> list[Table]:
         rows = [
-            (part if i == 0 else "", _label(name), _described(value))
+            (part if i == 0 else "", with_unit(name), _described(value))
             for part, model in self.inputs.items()
             for i, (name, value) in enumerate(jsonable(model).items())
             if value is not None and (name != "rule" or model.dt is not None)
         ]
         return [*self.result._all_tables(), Table(rows, max_rows=None)]
-
-
-def _label(name: str) -> str:
-    return name.replace("_", " ") + (f" ({_UNITS[name]})" if name in _UNITS else "")
 
 
 def _described(value: Any) -> str:
@@ -143,7 +142,8 @@ def run(args: argparse.Namespace) -> Result:
         result = fastrel.dynamics.first_passage(structure, ground, **options)
         if args.plot:
             fastrel.plot.first_passage(result, args.plot)
-    return _PassageReport(result=result, inputs=inputs, warnings=result.warnings)
+    printed = _PassageReport(result=result, inputs=inputs, warnings=result.warnings)
+    return as_recorded(printed, result)
 
 
 def _problem(args: argparse.Namespace) -> tuple[Any, Any, dict[str, Any], dict[str, Any] | None]:

@@ -8,6 +8,7 @@ import dataclasses
 
 import fastrel
 from fastrel._errors import InputError
+from fastrel._recording.call import as_recorded
 from fastrel._results import Result
 from fastrel.cli._options import add_plot, flag_for
 
@@ -43,7 +44,7 @@ def run(args: argparse.Namespace) -> Result:
         censored = fastrel.io.read_tests(args.data, column=args.censored, sheet=args.sheet).values
     families = args.families and [name for word in args.families for name in word.split(",")]
     result = fastrel.fit(data.values, families, censored=censored, tail=args.tail or "both")
-    result = dataclasses.replace(result, name=data.name)
+    result = as_recorded(dataclasses.replace(result, name=data.name), result)
     if args.plot:
         fastrel.plot.probability_plot(result, args.plot)
     return result

@@ -17,11 +17,13 @@ from typing import Any
 import numpy as np
 
 from fastrel import fragility as fg
+from fastrel import plot
 from fastrel._checks import array
 from fastrel._errors import FastrelWarning, InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import seed_from
 from fastrel._files import write_whole
+from fastrel._recording.call import record
 from fastrel._results import Result, announce
 from fastrel._units import G
 from fastrel.cli._fragility_report import Report
@@ -142,7 +144,23 @@ def run(args: argparse.Namespace) -> Result:
         warnings.simplefilter("always", FastrelWarning)
         report = _report(args)
     doubts = tuple(dict.fromkeys(_as_doubt(warning.message) for warning in caught))
-    return announce(dataclasses.replace(report, warnings=doubts))
+    return announce(_recorded(dataclasses.replace(report, warnings=doubts), args))
+
+
+def _recorded(report: Report, args: argparse.Namespace) -> Report:
+    given = dict(report._unscaled or {}, fit=report.fit, risk=report.risk)
+    if isinstance(fit := report.fit, fg.ReturnPeriodModel):
+        given |= {"limit": report.limits, "return_periods": report.return_periods}
+        caption = "The probability of reaching each state"
+        args.report_figures[caption] = lambda: plot.fragility_curves(fit, limit=report.limits)
+    given["mce"] = args.mce
+    return record(
+        report,
+        "fastrel fragility",
+        "fit",
+        "risk",
+        **{k: v for k, v in given.items() if v is not None},
+    )
 
 
 def _as_doubt(message: Warning | str) -> Doubt:
@@ -232,7 +250,8 @@ def _simulated(seed: int) -> Suite:
         r.scaled(pga=pga) for r, pga in zip(ground.sample(len(peaks), rng=seed), peaks, strict=True)
     ]
     periods = np.repeat(fg.return_period(list(_SIMULATED_PGA)), _SIMULATED_PER_LEVEL)
-    return Suite(records=tuple(records), return_periods=periods)
+    suite = Suite(records=tuple(records), return_periods=periods)
+    return record(suite, "simulated records for demonstration", ground=ground, seed=seed)
 
 
 def _from_records(args: argparse.Namespace) -> Report:
@@ -273,7 +292,8 @@ def _from_records(args: argparse.Namespace) -> Report:
                 "stripes"
             )
         analyses = ScaledAnalyses(structure, suite.records, states, **options)
-        return Report(**common, **_unscaled(analyses, suite, method, limits))
+        ran = {"structure": structure, "records": suite, **options}
+        return Report(**common, **_unscaled(analyses, suite, method, limits), _unscaled=ran)
     options |= {"n_structures": args.n_structures, "rng": args.seed}
 
     levels: Any = _numbers("--intensities", args.intensities)

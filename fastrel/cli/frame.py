@@ -83,6 +83,10 @@ def run(args: argparse.Namespace) -> Result:
         )
     if args.plot:
         _draw(model, result, args)
+    if nonlinear.made(result):
+        args.report_figures |= nonlinear.report_figures(model, result)
+    elif method in _RELIABILITY and _has_cases(model):
+        args.report_figures["The loads and the deflected shape"] = lambda: _shape(model, result)
     return result
 
 
@@ -154,8 +158,13 @@ def _draw(model: FrameFile, result: Any, args: argparse.Namespace) -> None:
     elif isinstance(result, fastrel.sfem.FrameResponse | fastrel.sfem.VariabilityResult):
         plot.deflected_shape(result, args.plot, units=units)
     else:
-        response, title = _solved(model, result)
-        plot.deflected_shape(response, args.plot, units=units, loads=True, title=title)
+        _shape(model, result, args.plot)
+
+
+def _shape(model: FrameFile, result: Any, path: str | None = None) -> Any:
+    response, title = _solved(model, result)
+    units = model.length_unit
+    return fastrel.plot.deflected_shape(response, path, units=units, loads=True, title=title)
 
 
 def _has_cases(model: FrameFile) -> bool:

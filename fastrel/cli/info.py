@@ -10,6 +10,7 @@ import fastrel
 from fastrel._kernels import LEVEL
 from fastrel._kernels.levels import available_levels
 from fastrel._kernels.runner import thread_count
+from fastrel._recording.call import record
 from fastrel._results import Result
 
 _PACKAGES = ("numpy", "scipy", "matplotlib", "distributed")
@@ -51,10 +52,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     versions = {"fastrel": fastrel.__version__, "python": platform.python_version()}
-    return _Info(
+    info = _Info(
         level=LEVEL,
         available_levels=available_levels(),
         threads=thread_count(),
         platform=f"{platform.system()} {platform.machine()}",
         versions=versions | {package: _version(package) for package in _PACKAGES},
     )
+    return record(info, "fastrel info")

@@ -51,6 +51,7 @@ _USUAL_FIGURE = {
     "lifetime": "lifetime",
     "optimize": "limit-state",
 }
+_WITH_DOMAIN = ("analyze", "form", "sorm", "design", "system_form")  # in their reports
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,6 +79,8 @@ def run(args: argparse.Namespace) -> Result:
     result = job.run()
     if args.plot:
         _draw(job, result, args.figure, args.plot)
+    if job.problem.dimension == 2 and job.method in _WITH_DOMAIN and not job.problem.given:
+        args.report_figures["The failure domain"] = lambda: _draw(job, result, "limit-state", None)
     return result
 
 
@@ -134,7 +137,7 @@ def _range(text: str) -> dict[str, Any]:
     return {name: dict(zip(("from", "to", "count"), values, strict=True))}
 
 
-def _draw(job: ProblemFile, result: Result, figure: str | None, path: str) -> None:
+def _draw(job: ProblemFile, result: Result, figure: str | None, path: str | None) -> Any:
     from fastrel import plot
 
     figure = figure or _USUAL_FIGURE.get(job.method, "convergence")
@@ -147,8 +150,7 @@ def _draw(job: ProblemFile, result: Result, figure: str | None, path: str) -> No
         elif job.method == "optimize":
             design = vars(result)["design"]
             problem = problem.replace(**{n: design[n] for n in design if n in problem.constants})
-        plot.limit_state(
+        return plot.limit_state(
             problem, path, result=result if isinstance(result, ProbabilityResult) else None
         )
-    else:
-        getattr(plot, figure.replace("-", "_"))(result, path)
+    return getattr(plot, figure.replace("-", "_"))(result, path)

@@ -7,6 +7,8 @@ import argparse
 from collections.abc import Mapping
 from typing import Any
 
+import fastrel
+from fastrel._recording.call import record
 from fastrel._results import Result
 from fastrel._tables import Table
 from fastrel.bayes import CONFIDENCE, DesignCapacity, Posterior, update_mean
@@ -100,8 +102,14 @@ def run(args: argparse.Namespace) -> Result:
         design={"prior": before, "tests_only": alone, "updated": updated},
         warnings=posterior.warnings + updated.warnings,
     )
-    if args.plot:
-        from fastrel.plot import updating
 
-        updating(posterior, args.plot, label=report._label())
-    return report
+    def draw(path: str | None = None) -> Any:
+        return fastrel.plot.updating(posterior, path, label=report._label())
+
+    if args.plot:
+        draw(args.plot)
+    member = {
+        name: getattr(args, name) for name in ("beta", "demand_cov", "demand_factor", "scale")
+    }
+    args.report_figures["The distribution before and after the tests"] = draw
+    return record(report, "design capacity", "posterior", posterior=posterior, **member)

@@ -12,7 +12,7 @@ from fastrel._checks import FloatArray, array, choice, count
 from fastrel._errors import InputError
 from fastrel._pickling import Storable
 from fastrel._recording.call import recorded
-from fastrel._recording.snapshot import Later, with_figure
+from fastrel._recording.snapshot import Described, Later, with_figure
 from fastrel._results import FrozenMapping, announce
 from fastrel.sfem._frame_model import FrameModel
 from fastrel.sfem._frame_response import FrameResponse, nominal_response
@@ -130,8 +130,19 @@ class Frame(Storable, FrameModel):
         return with_figure(copy.copy(self), Frame._definition)  # a copy has no factors
 
     def _definition(self) -> dict[str, Any]:
-        names = "nodes", "members", "supports", "springs", "links", "loads", "member_loads"
-        return {name: getattr(self, name, None) for name in names}
+        def by_node(values: Mapping[Any, Any], *columns: str) -> dict[Any, Described]:
+            rows = ((node, dict(zip(columns, row, strict=True))) for node, row in values.items())
+            return {node: Described("node", row) for node, row in rows}
+
+        return {
+            "nodes": by_node(self.nodes, "x", "y"),
+            "members": self.members,
+            "supports": self.supports,
+            "springs": by_node(self.springs, *DIRECTIONS),
+            "links": self.links,
+            "loads": by_node(self.loads, "x", "y", "moment"),
+            "member loads": self.member_loads,
+        }
 
     def replace(self, **changes: Any) -> "Frame":
         """Return a frame with other ``nodes``, ``members``, ``supports``, ``springs``, ``links``,

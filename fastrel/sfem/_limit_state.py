@@ -216,6 +216,7 @@ class FrameLimitState(BatchLimitState):
 
     thread_safe = True
     case: FrameCase | None = None
+    _responses: Sequence[Response] = ()
 
     def __init__(
         self,
@@ -239,6 +240,7 @@ class FrameLimitState(BatchLimitState):
         outputs = Outputs(LoadedMesh(mesh, loadings), responses, table=False)
         self._solver = BatchSolver(frame._stiffness, inputs, outputs)
         self._chosen, self._limits, self._two_sided = outputs.chosen, limits, two_sided
+        self._responses = tuple(responses)
         self._normals = [f"field_{k + 1}" for k in range(inputs.normals)]
         self._inputs, self._springs = [*scalars, *self._normals], list(springs)
         self._doubts = (*frame._stiffness.warnings, *(d for f in fields for d in f._doubts()))
@@ -259,22 +261,25 @@ class FrameLimitState(BatchLimitState):
         return f"<limit on a frame's {self._label}>"
 
     def _as_input(self) -> dict[str, Any]:
-        size = "|response|" if self._two_sided else "response"
-        least = (
-            "the least of (limit - {}) / the limit's median"
-            if len(self._limits) > 1
-            else "limit - {}"
-        )
-        pairs = zip(self._chosen, self._limits, strict=True)
-        stated = {
-            "g": least.format(size),
-            "limits": {str(response): limit for response, (limit, _) in pairs},
+        margin = "limit - |response|" if self._two_sided else "limit - response"
+        if len(self._limits) > 1:
+            margin = f"the least of ({margin}) / scale, over the responses"
+        if (case := self.case) is None or not self._responses:  # stored by an earlier release
+            return {"g": margin, "frame": unrecorded("the frame, its loads and its responses")}
+        limits = {
+            str(response): limit if len(self._limits) == 1 else f"{limit} (scale {scale:g})"
+            for response, (limit, scale) in zip(self._responses, self._limits, strict=True)
         }
-        if (case := self.case) is None:  # stored by an earlier release
-            return stated | {"frame": unrecorded("the frame and its loads")}
-        loads = {f"times {name or 1}": loading for name, loading in case.loads}
-        parts = {"frame": case.frame, "fields": case.fields, "loads": loads}
-        return stated | parts | {"springs multiplied": case.springs}
+        stated: dict[str, Any] = {
+            "g": margin,
+            "limit on each response": limits,
+            "frame": case.frame,
+        }
+        stated |= {f"loads times {name}" if name else "loads": one for name, one in case.loads}
+        for name, which in case.springs.items():
+            nodes, sprung = list(case.frame.nodes), case.frame._mesh.spring_freedoms[which] // 3
+            stated[f"nodes whose springs {name} multiplies"] = [nodes[k] for k in np.unique(sprung)]
+        return stated | {"fields": case.fields}
 
     def own_variables(self) -> Mapping[str, Any]:
         return dict.fromkeys(self._normals, Normal(mean=0.0, std=1.0))

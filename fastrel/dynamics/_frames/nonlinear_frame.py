@@ -231,7 +231,8 @@ class NonlinearFrame(Structure):
         return f"<{batch}NonlinearFrame of {', '.join(parts)}>"
 
     def _as_input(self) -> dict[str, Any]:
-        return self._keywords() | {"frame": self._frame}
+        parts = {name: value for name, value in self._keywords().items() if name != "fixed"}
+        return parts | {"random inputs fixed at": self._fixed, "frame": self._frame}
 
     def _each(self, values: FloatArray) -> Any:
         """Give values with the axes (frame or 1, ...) those of the batch."""

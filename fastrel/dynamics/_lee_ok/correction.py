@@ -16,7 +16,7 @@ from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt, doubts_in
 from fastrel._estimation.results import ProbabilityResult
 from fastrel._estimation.streams import RngLike
-from fastrel._files import PathLike, require_path, write_whole
+from fastrel._files import PathLike, require_path, was_read, write_whole
 from fastrel._kernels import core
 from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
@@ -346,6 +346,7 @@ class DynamicCorrection(Result):
                 content = file.read(MAX_FILE_BYTES + 1)
             if len(content) > MAX_FILE_BYTES:
                 raise InputError(f"it is larger than {MAX_FILE_BYTES:,} bytes")
+            was_read(os.fspath(path), content)
             return cls._from_data(json.loads(content))
         except OSError as error:
             raise InputError(f"cannot read {os.fspath(path)}: {error.strerror}") from None

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+from fastrel._files import REPORT_MARK
 from fastrel.io._text.archives import MEGABYTE, open_archive
 from fastrel.io._text.source import file_error
 
@@ -60,7 +61,7 @@ def opened_archive(path: Path) -> Iterator[Place]:
 
 
 def listing(folder: Place) -> list[Place]:
-    """Return what a folder holds, in reading order and without hidden files."""
+    """Return what a folder holds, in reading order and without hidden files or our reports."""
 
     def in_reading_order(item: Place) -> list[str]:  # gm2 before gm10
         return [
@@ -71,7 +72,17 @@ def listing(folder: Place) -> list[Place]:
         items: list[Place] = sorted(folder.iterdir(), key=in_reading_order)
     except OSError as error:
         raise file_error(folder, f"cannot list the folder: {error.strerror}") from None
-    return [i for i in items if not i.name.startswith(".") and i.name.lower() not in _SYSTEM_FILES]
+    shown = [i for i in items if not i.name.startswith(".") and i.name.lower() not in _SYSTEM_FILES]
+    return [item for item in shown if not _is_our_report(item)]
+
+
+def _is_our_report(item: Place) -> bool:
+    if not item.name.lower().endswith((".html", ".htm")):
+        return False
+    # Whatever is wrong with a file that cannot be opened, the reader of records will say.
+    with contextlib.suppress(Exception), item.open("rb") as file:
+        return file.read(len(REPORT_MARK)) == REPORT_MARK.encode()
+    return False
 
 
 def located(folder: Place, name: str) -> Place:

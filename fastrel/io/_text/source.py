@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from fastrel._errors import InputError, warn
 from fastrel._estimation.doubts import Doubt
-from fastrel._files import PathLike, require_path
+from fastrel._files import PathLike, require_path, was_read
 from fastrel._tables import printable
 from fastrel.io._text.archives import MEGABYTE, read_member
 from fastrel.io._text.encodings import decode
@@ -88,6 +88,7 @@ def read_text(
             content = read_member(path, max_bytes)
         else:
             content = _read_bytes(name, max_bytes)
+        was_read(name, content)
         from_sheet = workbooks and is_workbook(content)
         if sheet is not None and not from_sheet:
             raise ValueError("sheet= (--sheet) does not apply: the file is not an .xlsx workbook")
