@@ -50,7 +50,9 @@ class Batches:
         self.size = 0
 
     def add(self, rows: FloatArray) -> None:
-        self._sums[:, (self.size + np.arange(rows.shape[1])) % BATCHES] += rows
+        """Add a block's rows. Its size is a power of two, unless it is the last."""
+        first = self.size % BATCHES
+        self._sums[:, first : first + rows.shape[1]] += rows
         self.size += int(rows[0].sum())
 
     @property

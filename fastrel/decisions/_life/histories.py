@@ -6,6 +6,7 @@ of its own, and so the product has no bias either. Every interval can then be ai
 once, and one life says something of every year.
 """
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,6 +27,7 @@ from fastrel.decisions._life.integration import LoadIntegral
 from fastrel.decisions._life.layout import Group, LifeLayout
 from fastrel.decisions._life.margin import Moments, TimedMargin
 
+_WORTH_A_CALL = 128  # values
 _FIRST_ORDER = 1e-8  # below it, one minus a product has fewer right digits than a plain sum
 
 
@@ -223,6 +225,15 @@ def _summed(values: FloatArray, groups: Indices) -> FloatArray:
     return np.add.reduceat(values, firsts(groups), axis=-2)
 
 
+def _running_product(factors: FloatArray) -> FloatArray:
+    """Multiply along the cells, in place. NumPy's cumprod takes one life at a time."""
+    if factors[..., 0, :].size < _WORTH_A_CALL:
+        return np.cumprod(factors, axis=-2, out=factors)
+    for earlier, later in itertools.pairwise(np.moveaxis(factors, -2, 0)):
+        later *= earlier
+    return factors
+
+
 def _in_turn(chances: FloatArray, parts: Indices, wholes: Indices) -> FloatArray:
     """Scale each cell's chance by that of surviving the earlier parts of its whole.
 
@@ -237,9 +248,9 @@ def _in_turn(chances: FloatArray, parts: Indices, wholes: Indices) -> FloatArray
     if count == width * (int(whole[-1]) + 1):
         before = np.empty((*pairs, count // width, width, size))
         before[..., 0, :], before[..., 1:, :] = 1.0, survival.reshape(before.shape)[..., :-1, :]
-        before = np.cumprod(before, axis=-2, out=before).reshape(survival.shape)
+        before = _running_product(before).reshape(survival.shape)
     else:
         before = np.ones((*pairs, int(whole[-1]) + 1, width + 1, size))
         before[..., whole, place + 1, :] = survival
-        before = np.cumprod(before, axis=-2, out=before)[..., whole, place, :]
+        before = _running_product(before)[..., whole, place, :]
     return chances * _by_cell(before, parts)

@@ -13,17 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastrel._checks import FloatArray
 from fastrel._kernels.tape import Op
+from fastrel.decisions._life.tails import SCORES, Tails
 from fastrel.decisions._life.tape_on_arrays import TapeOnArrays
-from fastrel.probability._internal import log_ndtr
 
-# The tails are interpolated between these normal scores, and are 0 beyond them (1e-44).
-_STEP, _REACH = 1 / 128, 14
-_SCORES = np.arange(-2 * _REACH / _STEP, 2 * _REACH / _STEP + 1) * (_STEP / 2)  # and midpoints
-TABLE_ERROR = 1e-4  # relative; a tail that is not bounded is ten times as accurate
-_CHECKED = np.abs(_SCORES[1::2]) < 6  # further out, a bounded variable runs out of digits
-_MOST_MISFIT = _STEP / 10  # of a midpoint's score; at a jump or a plateau it is half a step
 _MOST_LINES = 64
 
 
@@ -95,31 +88,6 @@ def _on_lines(tape: TapeOnArrays, k: int, operands: list[Any]) -> Any:
     raise NotLines
 
 
-class Tails:
-    """The probabilities that a rising function of a standard normal variable passes a value."""
-
-    def __init__(self, values: FloatArray) -> None:
-        knots = values[::2]
-        kept = np.isfinite(knots) & (np.diff(knots, prepend=-np.inf) > 0)
-        self._knots, scores = knots[kept], _SCORES[::2][kept]
-        self.is_sound = bool(
-            kept[:-1][_CHECKED].all()
-            and (values[1:] >= values[:-1] - 1e-12 * np.abs(values[:-1])).all(
-                where=np.isfinite(values[:-1])
-            )
-            and not np.isnan(values).any()
-            and np.abs(np.interp(values[1::2], self._knots, scores) - _SCORES[1::2])[_CHECKED].max()
-            < _MOST_MISFIT
-        )
-        self._above, self._below = log_ndtr(-scores), log_ndtr(scores)
-
-    def above(self, value: Any) -> FloatArray:
-        return np.exp(np.interp(value, self._knots, self._above, 0.0, -np.inf))
-
-    def below(self, value: Any) -> FloatArray:
-        return np.exp(np.interp(value, self._knots, self._below, -np.inf, 0.0))
-
-
 class LoadIntegral:
     """Integrates one axis out of a tape's g. ``node`` holds h, or minus h if ``sign`` is -1."""
 
@@ -159,7 +127,7 @@ def integral_over(tape: TapeOnArrays, axis: int, time: list[int]) -> LoadIntegra
     # Arrays, so that the proof cannot lean on the sign of anything but a constant.
     inputs = dict.fromkeys(set(range(len(tape.physical))) - {axis}, np.zeros(1))
     for node in (k for k, axes in enumerate(tape.axes) if axes == {axis}):
-        values = tape.run(tape.plan(node), node, {axis: _SCORES}, {}, {})
+        values = tape.run(tape.plan(node), node, {axis: SCORES}, {}, {})
         sign = 1.0 if values[len(values) // 2 + 1] > values[len(values) // 2] else -1.0
         tails = Tails(sign * values)
         integral = LoadIntegral(tape, node, sign, tails, time)

@@ -24,10 +24,10 @@ from fastrel.decisions._life.by_time import margin_for
 from fastrel.decisions._life.curve import Batches, LifeCurve
 from fastrel.decisions._life.densities import Mixed
 from fastrel.decisions._life.effort import effort_for
-from fastrel.decisions._life.integration import TABLE_ERROR
 from fastrel.decisions._life.layout import LifeLayout
 from fastrel.decisions._life.result import CURVES, LifetimeResult, first_below
 from fastrel.decisions._life.simulation import Simulation
+from fastrel.decisions._life.tails import TABLE_ERROR
 from fastrel.limit_state import Problem
 from fastrel.limit_state._internal import TIME, Cost, check_problem, used_names
 from fastrel.probability._internal import ndtri

@@ -5,8 +5,16 @@ import pickle
 
 import numpy as np
 import pytest
-from reference.lifetimes import CASES, assert_agrees, case, curve_of, gumbel, lognormal
-from reference.lifetimes import mixed_curve, nodes
+from reference.lifetimes import (
+    CASES,
+    assert_agrees,
+    case,
+    curve_of,
+    gumbel,
+    lognormal,
+    mixed_curve,
+    nodes,
+)
 from scipy import stats
 
 import fastrel as fr
