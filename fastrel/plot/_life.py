@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _INDICES = {
-    "cumulative": "over all years so far",
-    "annual": "of first failure in the year",
-    "hazard": "for the year, having survived",
+    "cumulative": "Cumulative index",
+    "annual": "Annual index",
+    "hazard": "Yearly index (hazard)",
 }
 _MOST_MARKED = 15  # years; a short curve shows its points
 
@@ -75,5 +75,5 @@ def lifetime(
         panel.axvline(year, color=GREY, linestyle=":", label=None if k else "inspection")
     sheet.legend(panel, ncols=2)
     panel.xaxis.get_major_locator().set_params(integer=True)
-    panel.set(xlabel="Year", ylabel=rf"Reliability index $\beta$, {_INDICES[on]}")
+    panel.set(xlabel="Year", ylabel=rf"{_INDICES[on]} $\beta$")
     return sheet.finish(path)

@@ -12,7 +12,7 @@ from fastrel.decisions._life.effort import LifeEffort
 from fastrel.decisions._life.histories import Histories
 from fastrel.decisions._life.layout import Group, LifeLayout
 from fastrel.decisions._life.margin import TimedMargin
-from fastrel.decisions._life.search import NO_PULSE, Failures, LifeSearch, Pool, Stretch
+from fastrel.decisions._life.search import NO_PULSE, Failures, LastingPool, LifeSearch, Stretch
 from fastrel.decisions._life.simulation import NEGLIGIBLE, LifeBlock, Simulation
 from fastrel.decisions._life.updated import Weighted, updated_density
 from fastrel.limit_state._internal import snapshot
@@ -114,7 +114,7 @@ class LifeAim:
             self._pilot(simulation)
         return simulation
 
-    def _update(self, simulation: Simulation) -> Pool:
+    def _update(self, simulation: Simulation) -> LastingPool:
         """Draw the lasting variables given the evidence from now on, and return some of them."""
         job, layout, effort = self._job, self._layout, self._effort
         if any(each.costly for each in layout.problem._evidence):
@@ -131,7 +131,7 @@ class LifeAim:
             )
         job.doubts += self.posterior.doubts
         job.threads = job.threads if self.posterior.thread_safe else 1
-        pool = Pool(*self.posterior.draw(size, self._stream.child(6), 0))
+        pool = LastingPool(*self.posterior.draw(size, self._stream.child(6), 0))
         largest = float(pool.log_weights.max())
         if not (largest > -np.inf and _effective(np.exp(pool.log_weights - largest)) > _FEW_DRAWS):
             raise InputError(

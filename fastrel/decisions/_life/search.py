@@ -44,7 +44,7 @@ class Failures(NamedTuple):
     probability: float
 
 
-class Pool(NamedTuple):
+class LastingPool(NamedTuple):
     """Weighted points that stand for the lasting variables, given the evidence."""
 
     points: FloatArray
@@ -111,7 +111,7 @@ class LifeSearch:
         return np.where(np.isnan(g), np.inf, g)
 
     def run(
-        self, stretches: list[Stretch], chains: int, stream: Stream, pool: Pool | None = None
+        self, stretches: list[Stretch], chains: int, stream: Stream, pool: LastingPool | None = None
     ) -> list[Failures]:
         """Return what was found, for the stretches in which anything failed.
 
