@@ -10,11 +10,3 @@ def peaks(
     substeps: NDArray[np.int64],
     out: FloatArray,
 ) -> None: ...
-def rotated_peaks(
-    first: FloatArray,
-    second: FloatArray,
-    omega_dt: FloatArray,
-    damping: FloatArray,
-    substeps: int,
-    out: FloatArray,
-) -> None: ...

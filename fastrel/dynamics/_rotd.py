@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fastrel._checks import FloatArray, array, count, number
 from fastrel._columns import Columns, attributes, grid
 from fastrel._errors import InputError
-from fastrel._kernels import spectrum
+from fastrel._kernels import rotated
 from fastrel._kernels.runner import run_blocks
 from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
@@ -124,7 +124,7 @@ def rotd(
 
     def task(block: int) -> None:
         part = slice(block * _PERIODS_PER_BLOCK, (block + 1) * _PERIODS_PER_BLOCK)
-        spectrum.rotated_peaks(
+        rotated.rotated_peaks(
             pair[0], pair[1], omega_dt[part], ratios[part], readings, peaks[part]
         )
 
@@ -134,7 +134,7 @@ def rotd(
     psa = peaks[:-1].reshape(*axis.shape, _ANGLES)
     x, y = (running_integral(component, dt) for component in pair)
     velocities = np.empty((1, _ANGLES))
-    spectrum.rotated_peaks(x, y, np.zeros(1), np.zeros(1), 1, velocities)
+    rotated.rotated_peaks(x, y, np.zeros(1), np.zeros(1), 1, velocities)
     return announce(
         RotatedSpectrum(
             records=(first.name, second.name),
