@@ -14,11 +14,11 @@ from fastrel._recording.call import recorded
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel._units import G
-from fastrel.dynamics._analyses import IntArray, Motions, Settings
+from fastrel.dynamics._analyses import IntArray, Settings
+from fastrel.dynamics._ductility import BilinearDuctilities, Ductilities, SpringDuctilities
 from fastrel.dynamics._record import Record, require_records
 from fastrel.dynamics._slips import damping_slips
 from fastrel.dynamics._spectrum import response_spectrum
-from fastrel.dynamics._structures import Oscillator
 from fastrel.springs import Spring
 
 MAX_ORDINATES = 100_000
@@ -95,7 +95,7 @@ class InelasticSpectrum(Result):
 
 
 class _Oscillators:
-    """One spring under one record. Its mass sets the period, and the record's scale the ratio."""
+    """One spring under one record, whose scale sets the strength ratio."""
 
     def __init__(
         self,
@@ -122,31 +122,32 @@ class _Oscillators:
             self.sd[fine == n] = response_spectrum(
                 padded, periods[fine == n], damping, substeps=int(n), threads=1, progress=False
             ).sd
-        unit_mass = (periods / (2 * np.pi)) ** 2
-        if isinstance(spring, Spring):
-            mass, self._yield = unit_mass * spring.stiffness, float(spring._yield_displacement())
-            structure = Oscillator(spring=spring, mass=mass, damping=damping)
-        else:
-            self._yield = 1.0
-            structure = Oscillator(
-                stiffness=1.0, yield_force=1.0, hardening=spring, mass=unit_mass, damping=damping
-            )
-        self._analyses = structure._analyses(Motions.of([padded]), settings)
+        self._run: Ductilities = (
+            SpringDuctilities(padded, periods, damping, spring, settings)
+            if isinstance(spring, Spring)
+            else BilinearDuctilities(padded, periods, damping, spring, settings)
+        )
 
     def _substeps(self, per_period: int) -> IntArray:
         # A long period's peak follows the ground's wiggles, which the fine steps must resolve too.
         needed = np.clip(per_period * self._dt_over_period, per_period / 100, _MAX_SUBSTEPS)
         return 2 ** np.ceil(np.log2(np.maximum(needed, 1))).astype(np.int64)
 
-    def ductility(self, period: IntArray, ratios: FloatArray, per_period: int) -> FloatArray:
-        """Return the ductility at a row of strength ratios for each index of a period."""
+    def ductility(
+        self, period: IntArray, ratios: FloatArray, per_period: int, aim: FloatArray | None = None
+    ) -> FloatArray:
+        """Return the ductility at a row of strength ratios for each index of a period.
+
+        With an ``aim`` for each row, it tells only whether that is reached.
+        """
         found, substeps = np.empty(ratios.shape), self._substeps(per_period)[period]
+        aim, width = np.zeros(len(period)) if aim is None else aim, ratios.shape[1]
         for n in np.unique(substeps):
             rows = substeps == n
-            member = np.repeat(period[rows], ratios.shape[1])
-            scale = ratios[rows].reshape(-1) * self._yield / self.sd[member]
-            peaks = self._analyses.peaks(member, np.zeros_like(member), scale, int(n))
-            found[rows] = peaks.demands["displacement"].reshape(-1, ratios.shape[1]) / self._yield
+            member = np.repeat(period[rows], width)
+            scale = ratios[rows].reshape(-1) / self.sd[member]
+            peaks = self._run(member, scale, np.repeat(aim[rows], width), int(n))
+            found[rows] = peaks.reshape(-1, width)
         return found
 
     def _climb(
@@ -157,7 +158,8 @@ class _Oscillators:
         last, active = start.copy(), np.flatnonzero(start < np.log(MAX_RATIO))
         while len(active):
             tried = last[active, None] + stride * np.arange(1, width + 1)
-            reached = ~(self.ductility(period[active], np.exp(tried), steps) < aim[active, None])
+            found = self.ductility(period[active], np.exp(tried), steps, aim[active])
+            reached = ~(found < aim[active, None])
             done = reached.any(axis=1)
             last[active] += stride * np.where(done, reached.argmax(axis=1), width)
             active = active[~done & (last[active] < np.log(MAX_RATIO))]

@@ -124,9 +124,7 @@ def rotd(
 
     def task(block: int) -> None:
         part = slice(block * _PERIODS_PER_BLOCK, (block + 1) * _PERIODS_PER_BLOCK)
-        rotated.rotated_peaks(
-            pair[0], pair[1], omega_dt[part], ratios[part], readings, peaks[part]
-        )
+        rotated.rotated_peaks(pair[0], pair[1], omega_dt[part], ratios[part], readings, peaks[part])
 
     n_blocks = -(-len(steps) // _PERIODS_PER_BLOCK)
     run_blocks(task, n_blocks, threads=threads, progress=progress, label="rotd")
@@ -140,11 +138,17 @@ def rotd(
             records=(first.name, second.name),
             periods=axis,
             damping=ratio,
-            rotd50=np.median(psa, axis=-1),
+            rotd50=_median(psa),
             rotd100=psa.max(axis=-1),
             angle=psa.argmax(axis=-1).astype(float),
-            pga_rotd50=float(np.median(peaks[-1])),
-            pgv_rotd50=float(np.median(velocities)),
+            pga_rotd50=float(_median(peaks[-1])),
+            pgv_rotd50=float(_median(velocities[0])),
             warnings=damping_slips(ratio) + pga_slips(max(first.pga, second.pga)),
         )
     )
+
+
+def _median(peaks: FloatArray) -> FloatArray:
+    """Over the angles. Sorting so few takes a third of the time of ``np.median``."""
+    ranked = np.sort(peaks)
+    return (ranked[..., _ANGLES // 2 - 1] + ranked[..., _ANGLES // 2]) / 2

@@ -1,28 +1,23 @@
 """Peaks of linear oscillators under two components, along each horizontal direction."""
 
-from libc.math cimport M_PI, cos, fabs, sin, sqrt
+from libc.math cimport sqrt
 from libc.string cimport memset
 
 from common.scratch cimport scratch
 from common.vecmath cimport LANES
 from dynamics.exact_step cimport Exponentials, exponentials, free_peak
+from dynamics.outline cimport (
+    ANGLES, Arc, Outline, find_least, is_inside, narrow_arc, set_directions, widen,
+)
 
 cdef enum:
     CHUNK = 32
-    ANGLES = 180
-    PADDED = 192  # whole vectors; the angles past 179 repeat the first
     MOST_READINGS = 1000
 
 # A peak that falls between two readings is missed by at most this share of the largest peak.
 cdef double MISSED = 1e-5
-
-
-cdef struct Outline:
-    # The peak, along each whole degree, of a path in the plane.
-    double[PADDED] cosine
-    double[PADDED] sine
-    double[PADDED] peak
-    double least  # of the peaks, when it was last looked for: a nearer point raises none
+# The radians of free vibration in a piece of the path, which then stays close to its chord.
+cdef double PIECE_TURN = 0.6
 
 
 cdef struct Stretch:
@@ -50,39 +45,13 @@ cdef struct Path:
     const double* second
     const Steps* steps
     Py_ssize_t lane, count
+    double complex pole
+    double omega
+    double missed  # the most by which a peak between two readings may be
+    Py_ssize_t substeps  # as the caller asked
+    Py_ssize_t readings  # in a step, for which ``reading`` has the coefficients
+    double[6] reading
     double[CHUNK + 1][4] z
-
-
-cdef inline void widen(Outline* outline, double x, double y) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef double value
-    if x * x + y * y > outline.least * outline.least:
-        for k in range(PADDED):
-            value = fabs(outline.cosine[k] * x + outline.sine[k] * y)
-            outline.peak[k] = outline.peak[k] if outline.peak[k] > value else value
-
-
-cdef void find_least(Outline* outline) noexcept nogil:
-    cdef double[LANES] least
-    cdef Py_ssize_t i, k
-    for i in range(LANES):
-        least[i] = outline.peak[i]
-        for k in range(1, PADDED // LANES):
-            least[i] = min(least[i], outline.peak[k * LANES + i])
-    outline.least = least[0]
-    for k in range(1, LANES):
-        outline.least = min(outline.least, least[k])
-
-
-cdef inline bint is_near_edge(const Outline* outline, const double* z, double stray) noexcept nogil:
-    """Whether a point within ``stray`` of this state's could raise a peak."""
-    cdef Py_ssize_t k, near = 0
-    cdef double x = z[1], y = z[3], room = outline.least - stray
-    if room >= 0 and x * x + y * y <= room * room:
-        return False
-    for k in range(PADDED):
-        near += fabs(outline.cosine[k] * x + outline.sine[k] * y) + stray > outline.peak[k]
-    return near != 0
 
 
 cdef void survey(
@@ -156,60 +125,89 @@ cdef inline double stray_of(double bend, double size, double omega) noexcept nog
 
 
 cdef void read_between(
-    Outline* outline, Path* path, Py_ssize_t first_step, double complex s, double stray,
-    Py_ssize_t substeps, double largest,
+    Outline* outline, const Arc* arc, Path* path, Py_ssize_t t, Py_ssize_t step
 ) noexcept nogil:
-    """Read within those steps of a stretch whose path could leave the outline."""
-    cdef const double* first = path.first + first_step
-    cdef const double* second = path.second + first_step
-    cdef const double* z
-    cdef Py_ssize_t t, k, n, prepared = 0
-    cdef double complex s2 = s * s, before, after
-    cdef double omega = sqrt(s.real * s.real + s.imag * s.imag), p, q, h = 1.0, size, bend
+    """Read within step t of the stretch, and ``step`` of the record, if that could raise a peak."""
+    cdef const double* first = path.first + step
+    cdef const double* second = path.second + step
+    cdef const double* z = path.z[t]
+    cdef Py_ssize_t k, n
+    cdef double complex s = path.pole, s2 = s * s, before, after
+    cdef double p = first[1] - first[0], q = second[1] - second[0], size, bend
     cdef double[4] w
-    cdef double[6] c
+    cdef double* c = path.reading
     cdef Exponentials e
-    cdef bint was_near, near = is_near_edge(outline, path.z[0], stray)
-    memset(c, 0, sizeof(c))
-    for t in range(path.count):
-        was_near, near = near, is_near_edge(outline, path.z[t + 1], stray)
-        if not (was_near or near):
-            continue
-        z, p, q = &path.z[t][0], first[t + 1] - first[t], second[t + 1] - second[t]
-        w[0] = s2.real * z[0] - s2.imag * z[1] + s.real * first[t] + p
-        w[1] = s2.real * z[1] + s2.imag * z[0] + s.imag * first[t]
-        w[2] = s2.real * z[2] - s2.imag * z[3] + s.real * second[t] + q
-        w[3] = s2.real * z[3] + s2.imag * z[2] + s.imag * second[t]
-        size = sqrt(w[0] * w[0] + w[1] * w[1] + w[2] * w[2] + w[3] * w[3])
-        bend = sqrt(w[1] * w[1] + w[3] * w[3])
-        h = stray_of(bend, size, omega)
-        if not (is_near_edge(outline, z, h) or is_near_edge(outline, path.z[t + 1], h)):
-            continue
-        bend = min(size, bend + omega * size)
-        n = substeps or 1 + <Py_ssize_t>min(sqrt(bend / (8 * MISSED * largest)), MOST_READINGS)
-        if substeps or not n <= prepared <= 2 * n:  # readings a little closer cost less than this
-            prepared = n if substeps else n + n // 4
-            e = exponentials(s / prepared)
-            before, after = (e.phi1 - e.phi2) / prepared, e.phi2 / prepared
-            c[0], c[1], c[2], c[3] = e.growth.real, e.growth.imag, before.real, before.imag
-            c[4], c[5] = after.real, after.imag
-        p, q = p / prepared, q / prepared
+    cdef Arc near
+    w[0] = s2.real * z[0] - s2.imag * z[1] + s.real * first[0] + p
+    w[1] = s2.real * z[1] + s2.imag * z[0] + s.imag * first[0]
+    w[2] = s2.real * z[2] - s2.imag * z[3] + s.real * second[0] + q
+    w[3] = s2.real * z[3] + s2.imag * z[2] + s.imag * second[0]
+    size = sqrt(w[0] * w[0] + w[1] * w[1] + w[2] * w[2] + w[3] * w[3])
+    bend = sqrt(w[1] * w[1] + w[3] * w[3])
+    if not narrow_arc(outline, arc, z, path.z[t + 1], stray_of(bend, size, path.omega), &near):
+        return
+    bend = min(size, bend + path.omega * size)
+    n = path.substeps or 1 + <Py_ssize_t>min(sqrt(bend / (8 * path.missed)), MOST_READINGS)
+    if not n <= path.readings <= 2 * n:  # readings a little closer cost less than this
+        path.readings = n if path.substeps else n + n // 4
+        e = exponentials(s / path.readings)
+        before, after = (e.phi1 - e.phi2) / path.readings, e.phi2 / path.readings
+        c[0], c[1], c[2], c[3] = e.growth.real, e.growth.imag, before.real, before.imag
+        c[4], c[5] = after.real, after.imag
+    p, q = p / path.readings, q / path.readings
+    for k in range(4):
+        w[k] = z[k]
+    for k in range(path.readings - 1):
+        move(c, first[0] + k * p, first[0] + (k + 1) * p, &w[0], &w[0])
+        move(c, second[0] + k * q, second[0] + (k + 1) * q, &w[2], &w[2])
+        widen(outline, &near, w[1], w[3])
+
+
+cdef void read_stretch(
+    Outline* outline, Path* path, const Stretch* at, Py_ssize_t first_step, Py_ssize_t piece
+) noexcept nogil:
+    """Read the samples, and between them, of each piece that could leave the outline."""
+    cdef Py_ssize_t i = path.lane, k, t, start, end
+    cdef double omega = path.omega, bend = omega * (omega * sqrt(at.size[i]) + at.ground)
+    # ``size`` holds at the samples, and one step may add the ground to it.
+    cdef double chord_stray = (bend + omega * omega * at.ground) * (piece * piece / 8.0)
+    cdef double stray = stray_of(bend, bend + at.slope, omega) if path.substeps != 1 else 0.0
+    cdef double[2][4] ends
+    cdef Arc arc, near
+    arc.count = 0
+    if is_inside(outline, sqrt(at.radius[i]), 0.0, stray):
+        return
+    if piece == CHUNK:
         for k in range(4):
-            w[k] = z[k]
-        for k in range(prepared - 1):
-            move(c, first[t] + k * p, first[t] + (k + 1) * p, &w[0], &w[0])
-            move(c, second[t] + k * q, second[t] + (k + 1) * q, &w[2], &w[2])
-            widen(outline, w[1], w[3])
+            ends[0][k], ends[1][k] = at[0].start[k][i], at[1].start[k][i]
+        if not narrow_arc(outline, &outline.whole, ends[0], ends[1], chord_stray, &arc):
+            return
+    retrace(path, at, first_step)
+    for k in range((path.count + piece - 1) // piece):
+        start, end = k * piece, min((k + 1) * piece, path.count)
+        if piece < CHUNK and not narrow_arc(
+            outline, &outline.whole, path.z[start], path.z[end],
+            chord_stray if piece > 1 else stray, &arc,
+        ):
+            continue
+        for t in range(start + 1, end):
+            widen(outline, &arc, path.z[t][1], path.z[t][3])
+        for t in range(start, end if path.substeps != 1 else start):
+            if piece == 1:
+                read_between(outline, &arc, path, t, first_step + t)
+            elif narrow_arc(outline, &arc, path.z[t], path.z[t + 1], stray, &near):
+                read_between(outline, &near, path, t, first_step + t)
 
 
 cdef void outline_of(
-    Outline* outline, Path* path, const Stretch* stretches, Py_ssize_t steps, double complex s,
-    Py_ssize_t substeps,
+    Outline* outline, Path* path, const Stretch* stretches, Py_ssize_t steps
 ) noexcept nogil:
-    """Retrace only the stretches that reach the outline: first for their samples, then between."""
-    cdef Py_ssize_t n = (steps + CHUNK - 1) // CHUNK, i = path.lane, farthest = 0, j, k, t
-    cdef double omega = sqrt(s.real * s.real + s.imag * s.imag), largest, bend, stray, room
+    """Take only the stretches that reach the outline: first their pieces' ends, then the rest."""
+    cdef Py_ssize_t n = (steps + CHUNK - 1) // CHUNK, i = path.lane, farthest = 0, piece = 1
+    cdef Py_ssize_t j, k, t
     cdef const Stretch* at
+    while piece < CHUNK and 2 * piece * path.omega <= PIECE_TURN:
+        piece *= 2
     for j in range(n):
         if stretches[j].radius[i] > stretches[farthest].radius[i]:
             farthest = j
@@ -217,21 +215,17 @@ cdef void outline_of(
     for k in range(2 * max(farthest + 1, n - farthest)):
         j = farthest + k // 2 + 1 if k & 1 else farthest - k // 2
         if 0 <= j < n and stretches[j].radius[i] > outline.least * outline.least:
-            path.count = min(CHUNK, steps - j * CHUNK)
-            retrace(path, &stretches[j], j * CHUNK)
-            for t in range(1, path.count + 1):
-                widen(outline, path.z[t][1], path.z[t][3])
+            at, path.count = &stretches[j], min(CHUNK, steps - j * CHUNK)
+            widen(outline, &outline.whole, at[1].start[1][i], at[1].start[3][i])
+            if piece < path.count:
+                retrace(path, at, j * CHUNK)
+                for t in range(1, (path.count + piece - 1) // piece):
+                    widen(outline, &outline.whole, path.z[t * piece][1], path.z[t * piece][3])
             find_least(outline)
-    largest = max(sqrt(stretches[farthest].radius[i]), 1e-300)
-    for j in range(n if substeps != 1 else 0):
-        at = &stretches[j]
-        bend = omega * (omega * sqrt(at.size[i]) + at.ground)
-        stray = stray_of(bend, bend + at.slope, omega)
-        room = outline.least - stray
-        if room < 0 or at.radius[i] > room * room:
-            path.count = min(CHUNK, steps - j * CHUNK)
-            retrace(path, at, j * CHUNK)
-            read_between(outline, path, j * CHUNK, s, stray, substeps, largest)
+    path.missed = MISSED * max(sqrt(stretches[farthest].radius[i]), 1e-300)
+    for j in range(0 if piece == 1 and path.substeps == 1 else n):
+        path.count = min(CHUNK, steps - j * CHUNK)
+        read_stretch(outline, path, &stretches[j], j * CHUNK, piece)
 
 
 cdef void add_free_vibration(
@@ -272,9 +266,7 @@ def rotated_peaks(
     cdef list owner = []
     cdef Stretch* stretches = <Stretch*>scratch(owner, (n + 1) * sizeof(Stretch))
     with nogil:
-        for k in range(PADDED):
-            outline.cosine[k] = cos((k % ANGLES) * M_PI / ANGLES)
-            outline.sine[k] = sin((k % ANGLES) * M_PI / ANGLES)
+        set_directions(&outline)
         memset(&c, 0, sizeof(Steps))
         memset(stretches, 0, sizeof(Stretch))
         for i in range(out.shape[0]):
@@ -287,17 +279,18 @@ def rotated_peaks(
         for k in range(n if any_moves else 0):
             t = k * CHUNK
             survey(&c, &first[t], &second[t], min(CHUNK, steps - t), &stretches[k])
-        path.first, path.second, path.steps = &first[0], &second[0], &c
+        path.first, path.second, path.steps, path.substeps = &first[0], &second[0], &c, substeps
         for i in range(out.shape[0]):
             memset(outline.peak, 0, sizeof(outline.peak))
             outline.least, path.lane = 0.0, i
             if omega_dt[i] == 0:
                 for t in range(steps + 1):
-                    widen(&outline, first[t], second[t])
+                    widen(&outline, &outline.whole, first[t], second[t])
                     if t % (4 * CHUNK) == 0:
                         find_least(&outline)
             else:
-                outline_of(&outline, &path, stretches, steps, pole[i], substeps)
+                path.pole, path.omega, path.readings = pole[i], omega_dt[i], 0
+                outline_of(&outline, &path, stretches, steps)
                 add_free_vibration(&outline, &stretches[n], i, pole[i])
             for k in range(ANGLES):
                 out[i, k] = outline.peak[k] / (pole[i].imag or 1.0)

@@ -1,6 +1,8 @@
 """The kernels' shortcuts, beside plain computations that take none."""
 
+import itertools
 import operator
+import warnings
 
 import numpy as np
 import pytest
@@ -84,3 +86,52 @@ def test_correlation_skips_only_zeros(rows):
     for matrix in (factor, factor[np.argsort((factor != 0).sum(axis=1))]):
         found = systems.CorrelationFactor(matrix).correlation()
         np.testing.assert_allclose(found, matrix @ matrix.T, atol=1e-12)
+
+
+def bursts(rng, n=900):
+    """Noise whose strength comes and goes, so a peak may come long after the strongest part."""
+    envelope = np.interp(np.arange(n), np.linspace(0, n, 12), rng.random(12) ** 4)
+    return envelope * rng.standard_normal(n)
+
+
+@pytest.mark.parametrize(("damping", "hardening"), [(0, 0), (0.05, 0), (0.05, 0.03), (0.4, 0.7)])
+def test_ductility_ends_no_analysis_before_its_peak(damping, hardening):
+    rng, periods, ratios = np.random.default_rng(1), np.array([0.5, 0.7, 0.9]), [0.8, 1.5, 4, 12]
+    for _ in range(10):
+        ground = np.r_[bursts(rng), np.zeros(300)]
+        ground[:300] += 2 * rng.random() * np.sin(np.arange(300) * 0.09) * np.hanning(300)
+        record = dyn.Record(ground, dt=0.01)
+        for period, ratio in itertools.product(periods, ratios):  # alone, so that none waits
+            found = dyn.constant_strength(
+                record, period, ratio, damping=damping, hardening=hardening, tolerance=0.005
+            )
+            whole = dyn.Oscillator(
+                period=period,
+                damping=damping,
+                hardening=hardening,
+                yield_force=found.yield_acceleration,
+            )
+            padded = dyn.Record(np.r_[ground, np.zeros(int(period / 0.01) + 2)], dt=0.01)
+            substeps = 4 if period == 0.5 else 2
+            with warnings.catch_warnings(action="ignore"):
+                peak = dyn.peak_response(whole, padded, substeps=substeps).displacement
+            assert found.displacement == pytest.approx(peak, rel=1e-9)
+
+
+@pytest.mark.parametrize("second_share", [1.0, 0.05])
+@pytest.mark.parametrize("substeps", [1, 4, None])
+def test_rotd_passes_over_no_peak_in_any_direction(second_share, substeps):
+    rng, periods = np.random.default_rng(2), [0.03, 0.11, 0.3, 0.5, 1, 2, 4, 9]
+    first, second = bursts(rng, 1001), bursts(rng, 1001)
+    first[-1] = second[-1] = 0.0
+    second = 0.5 * first + second_share * second
+    pair = dyn.Record(first, dt=0.01), dyn.Record(second, dt=0.01)
+    found = dyn.rotd(*pair, periods, substeps=substeps)
+    angles = np.radians(np.arange(180))
+    turned = [dyn.Record(np.cos(a) * first + np.sin(a) * second, dt=0.01) for a in angles]
+    each = np.array(
+        [dyn.response_spectrum(r, periods, substeps=substeps or 256).psa for r in turned]
+    )
+    error = 1e-10 if substeps else 3e-5
+    np.testing.assert_allclose(found.rotd50, np.median(each, axis=0), rtol=error)
+    np.testing.assert_allclose(found.rotd100, each.max(axis=0), rtol=error)
