@@ -71,8 +71,8 @@ def lifetime(
     if target_beta is not None:
         panel.axhline(target_beta, color="black", linewidth=1, label=f"target {target_beta:g}")
     inspections = sorted({year for life in lives.values() for year in life.inspections})
-    for k, year in enumerate(inspections):
-        panel.axvline(year, color=GREY, linestyle=":", label=None if k else "inspection")
+    for k, when in enumerate(inspections):
+        panel.axvline(when, color=GREY, linestyle=":", label=None if k else "inspection")
     sheet.legend(panel, ncols=2)
     panel.xaxis.get_major_locator().set_params(integer=True)
     panel.set(xlabel="Year", ylabel=rf"{_INDICES[on]} $\beta$")

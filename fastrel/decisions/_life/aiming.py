@@ -49,11 +49,9 @@ class LifeAim:
         stretches = self._stretches(effort.spans)
         self.found = self.search.run(stretches, effort.chains, self._stream.child(0))
         self._surveyed_points = 0
-        self._centres = np.empty((0, layout.snapshot.dimension))
-        if effort.survey_work and stretches:
-            worst = max(self.found, key=lambda found: found.probability, default=None)
-            times = stretches[-1].times[-1:] if worst is None else np.sort(worst.times)
-            self._survey(float(times[len(times) // 2]))
+        self._centres = np.empty((0, layout.snapshot.dimension - 1))  # without t
+        for k, time in enumerate(self._worst_times(stretches) if effort.survey_work else ()):
+            self._survey(time, thorough=k == 0)
         self.posterior: PosteriorDensity | Weighted | None = None
 
     @property
@@ -65,18 +63,30 @@ class LifeAim:
         between = self._layout.between_pulses
         return self.search.stretches(self._survived, spans, between_pulses=between) if spans else []
 
-    def _survey(self, time: float) -> None:
-        """Add centres from the searches of analyze, which g's values cannot lead astray."""
+    def _worst_times(self, stretches: list[Stretch]) -> list[float]:
+        """Return a time at which failure is likely for each span, the worst span's first."""
+        times: dict[int, float] = {}
+        for found in sorted(self.found, key=lambda found: -found.probability):
+            times.setdefault(found.stretch.span, np.sort(found.times)[len(found.times) // 2])
+        for stretch in sorted(stretches, key=lambda stretch: -stretch.span):
+            times.setdefault(stretch.span, stretch.times[-1])
+        return [float(time) for time in times.values()]
+
+    def _survey(self, time: float, *, thorough: bool) -> None:
+        """Add FORM's design points, and if ``thorough`` what all the searches of analyze find.
+
+        Unlike the chains, they are not led astray by a branch of g in smaller units.
+        """
         job = Job(snapshot(self._layout.problem, time), 0, self._job.threads, False)
-        job.stream = self._stream.child(1)
         work = self._effort.survey_work * max(job.dimension // _VARIABLES_PER_SURVEY, 1)
+        job.stream = self._stream.child(1)
         # It has every load on at once, which may never happen in a life.
         with contextlib.suppress(EvaluationError):
-            regions = survey(job, job.stream.child(0), work, aim_by_form(job, work)).regions
-            self._centres = regions.centres[
-                np.argsort(-regions.shares, kind="stable")[:_MOST_CENTRES]
-            ]
-        self._surveyed_points = job.evaluator.n_evaluations
+            aim = aim_by_form(job, work)
+            regions = survey(job, job.stream.child(0), work if thorough else 0, aim).regions
+            foremost = np.argsort(-regions.shares, kind="stable")[:_MOST_CENTRES]
+            self._centres = np.vstack([self._centres, regions.centres[foremost]])
+        self._surveyed_points += job.evaluator.n_evaluations
 
     def mixture(self, group: Group, most: int, found: list[Failures]) -> NormalMixture | None:
         """Return a mixture for a group's own axes; None if nothing has failed."""

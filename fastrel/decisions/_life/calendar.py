@@ -105,7 +105,7 @@ class Arrivals:
         else:
             self._times, rates = np.array([0.0, years]), np.array([rate])
         self._counts = np.r_[0.0, np.cumsum(rates * np.diff(self._times))]
-        edges = np.interp(np.r_[0.0, calendar.ends], self._times, self._counts)
+        edges = np.interp(np.append(0.0, calendar.ends), self._times, self._counts)
         self._before, self.expected = edges[:-1], np.diff(edges)
         self.chance = -np.expm1(-self.expected)  # that a cell has any
 

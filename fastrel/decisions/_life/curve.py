@@ -8,6 +8,7 @@ from fastrel._checks import FloatArray
 
 # Lives are dealt out to so many batches, whose scatter gives every error to about 4%.
 BATCHES = 256
+_ROUNDING = 1e-12  # of the lives: fewer are lost in the subtraction of those that failed
 _LOPSIDED = 0.15  # the CoV of the mean weight, when some 40 lives carry it
 
 
@@ -72,12 +73,19 @@ class Batches:
         curves = [
             _ratio(failures.cumsum(axis=0), standing[:1]),
             _ratio(failures, standing[:1]),
-            _ratio(failures, standing),
+            _hazard(failures, standing),
         ]
         # Where one life carries all the weight, a ratio has no scatter, and yet is not known.
         if (lopsided := _ratio(standing[:1], counts[None]).covs[0]) > _LOPSIDED:
             curves = [own._replace(covs=np.maximum(own.covs, lopsided)) for own in curves]
         return LifeCurve(curves[0], curves[1], curves[2], float(start))
+
+
+def _hazard(failures: FloatArray, standing: FloatArray) -> Estimates:
+    """Once no life is left, the hazard is not known, and is given as 1."""
+    hazard, left = _ratio(failures, standing), standing.sum(axis=1)
+    known = left > _ROUNDING * left[0]
+    return Estimates(np.where(known, hazard.values, 1.0), np.where(known, hazard.covs, np.inf))
 
 
 @np.errstate(all="ignore")

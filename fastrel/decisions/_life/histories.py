@@ -103,7 +103,7 @@ class Histories:
         on: dict[int, Any] = dict.fromkeys(self._arrivals, 0.0)
         weights = []
         for k, (group, intervals) in enumerate(zip(self.groups, self._intervals, strict=True)):
-            shape = int(intervals[-1]) + 1, size
+            shape: tuple[int, ...] = int(intervals[-1]) + 1, size
             drawn = self.densities[group.columns].draw_pairs(shape, stream.child(0, k), block)
             points, weight = (_by_cell(values, intervals) for values in drawn)
             spread = len(weight), *[1] * (depth - 1 - k), *weight.shape[1:]

@@ -95,9 +95,10 @@ class LifeLayout:
         """Return the other variables that share a copula or a chain of correlations with one."""
         space, found = self.snapshot.space, [name]
         found += [each for c in space.copulas if name in c.variables for each in c.variables]
-        for each in found if space.correlation is not None else ():
-            related = np.flatnonzero(space.correlation[self.columns[each]])
-            found += [space.names[k] for k in related if space.names[k] not in found]
+        if space.correlation is not None:
+            for each in found:
+                related = np.flatnonzero(space.correlation[self.columns[each]])
+                found += [space.names[k] for k in related if space.names[k] not in found]
         return set(found) - {name}
 
     def _check_dependence(self) -> None:

@@ -26,7 +26,7 @@ from fastrel.decisions._life.densities import Mixed
 from fastrel.decisions._life.effort import effort_for
 from fastrel.decisions._life.layout import LifeLayout
 from fastrel.decisions._life.result import CURVES, LifetimeResult, first_below
-from fastrel.decisions._life.simulation import Simulation
+from fastrel.decisions._life.simulation import NEGLIGIBLE, Simulation
 from fastrel.decisions._life.tails import TABLE_ERROR
 from fastrel.limit_state import Problem
 from fastrel.limit_state._internal import TIME, Cost, check_problem, used_names
@@ -140,22 +140,23 @@ def lifetime(
     doubts = _doubts(layout, curve, survived)
     if between_pulses is None and not layout.between_pulses:
         doubts += _between_pulses(aim, simulation, fields["pf"], effort.least_lives)
-    curves = dict(zip(CURVES, curve, strict=False))
+    curves = dict(zip(CURVES, (curve.cumulative, curve.annual, curve.hazard), strict=True))
+    fields["warnings"] += tuple(doubts)
+    for name, own in curves.items():
+        fields |= {f"{name}_cov": own.covs, f"{name}_beta": 0.0 - ndtri(own.values)}
     ages = np.arange(survived + 1, years + 1)
     crossing = None
     if target_beta is not None:
         crossing = first_below(ages, curves[target_on].values, target_beta)
     return announce(
         LifetimeResult(
-            **fields | {"warnings": (*fields["warnings"], *doubts)},
+            **fields,
             method="lifetime",
             n_evaluations=job.evaluator.n_evaluations + aim.other_evaluations,
             years=ages,
             cumulative_pf=curve.cumulative.values,
             annual_pf=curve.annual.values,
             hazard=curve.hazard.values,
-            **{f"{name}_cov": own.covs for name, own in curves.items()},
-            **{f"{name}_beta": 0.0 - ndtri(own.values) for name, own in curves.items()},
             survived=survived,
             survival_probability=min(curve.survival, 1.0),
             inspections=tuple(sorted({e.year for e in problem.given if e.year is not None})),
@@ -169,8 +170,10 @@ def lifetime(
 
 
 def _with_table_error(curve: LifeCurve) -> LifeCurve:
-    widened = (own._replace(covs=np.hypot(own.covs, TABLE_ERROR)) for own in curve[:3])
-    return LifeCurve(*widened, curve.survival)
+    cumulative, annual, hazard = (
+        own._replace(covs=np.hypot(own.covs, TABLE_ERROR)) for own in curve[:3]
+    )
+    return LifeCurve(cumulative, annual, hazard, curve.survival)
 
 
 def _summary(
@@ -186,7 +189,7 @@ def _summary(
         return summary(
             0.0, math.inf, [no_failure(size, bound, "lives")], interval=(0.0, bound or 1.0)
         )
-    if pf == 1:
+    if pf > 1 - NEGLIGIBLE:
         return summary(1.0, cov, [certain_failure(size, None)])
     if target is not None and batches.curve().cumulative.covs[-1] > target:
         return summary(pf, cov, [short_of_target(f"at max_samples={size:,}", cov, target)])

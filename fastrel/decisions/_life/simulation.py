@@ -104,7 +104,7 @@ class Simulation:
     def to_target(self, stream: Stream, budget: Budget, effort: LifeEffort) -> Batches:
         """Sample in rounds, whose sizes follow from the results so far and not from the threads."""
         batches, target = self.batches(), budget.target_cov
-        wanted = budget.samples if target is None else effort.least_lives
+        wanted: float = budget.samples if target is None else effort.least_lives
         patience = math.inf
         for number in range(1, budget.samples + 1):
             width = min(BATCHES, self._block_size)
@@ -133,4 +133,5 @@ def _errors(curve: LifeCurve) -> tuple[float, float]:
     """Return the CoV of the whole life's pf, and the largest of any year that matters."""
     whole = float(curve.cumulative.covs[-1])
     yearly = (curve.cumulative, curve.annual, curve.hazard)
-    return whole, max(float(e.covs[e.values > NEGLIGIBLE].max(initial=whole)) for e in yearly)
+    counted = (e.covs[(e.values > NEGLIGIBLE) & np.isfinite(e.covs)] for e in yearly)
+    return whole, max(float(covs.max(initial=whole)) for covs in counted)

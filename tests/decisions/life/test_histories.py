@@ -321,3 +321,17 @@ def test_a_function_that_branches_on_t_with_several_loads():
     life, formula = run(g, **loads), run("where(t > 5, r, 0.9 * r) - q - abs(s)", **loads)
     assert life.path == "traced" and life.integrated == ("s",)
     assert life.pf == pytest.approx(formula.pf, rel=4 * math.hypot(life.cov, formula.cov))
+
+
+def test_a_cause_that_acts_only_in_the_first_year_and_that_g_does_not_lead_to():
+    g = "min(r * (2.2 - 0.15 * t) - s, 1e3 * (5 - sum(x) / sqrt(30)) + 1e9 * (t - 1))"
+    life = run(g, x=fr.Vector(fr.Normal(mean=0, std=1), 30), s=yearly(S))
+    flawed = stats.norm.sf(5)
+    worn = mixed_curve(GUMBEL.sf(RS * (2.2 - 0.15 * T)), WEIGHTS)
+    assert_agrees(life, flawed + (1 - flawed) * worn, cov=0.05)
+
+
+def test_certain_failure_warns_and_leaves_no_hazard_of_zero():
+    with pytest.warns(fr.FastrelWarning, match="no chance of survival"):
+        life = run("r - 10 * t - s", s=yearly(S), options={"target_cov": None, "n": 2000})
+    assert life.pf == 1 and life.hazard[-1] == 1 and np.isinf(life.hazard_cov[-1])
