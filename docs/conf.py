@@ -15,6 +15,7 @@ GALLERY = [
     "own_solver",
     "measured_wind",
     "concrete_cores",
+    "corroding_beam",
     "code_calibration",
     "uneven_concrete",
     "pile_wharves",
