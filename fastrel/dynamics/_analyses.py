@@ -242,10 +242,7 @@ class Analyses(abc.ABC):
                 f"limit of {MAX_STOREY_STEPS:,} for their product; pass a smaller substeps=, or "
                 "soften what is nearly rigid"
             )
-        parts = [
-            part if chosen is None else chosen[part]
-            for part in _blocks(substeps, steps, self.cost, self.row)
-        ]
+        parts = [part if chosen is None else chosen[part] for part in self._blocks(substeps, steps)]
         waiting = iter(parts)
         run_blocks(
             functools.partial(self._task, lanes, parts),
@@ -257,6 +254,20 @@ class Analyses(abc.ABC):
             label="response",
             expected_seconds=_SECONDS_PER_STEP * self.cost * float(steps.sum()),
         )
+
+    def _blocks(self, substeps: IntArray, steps: IntArray) -> list[slice]:
+        """Cut sorted analyses into whole rows of lanes, of like work and the same substeps."""
+        blocks = []
+        first = 0
+        while first < len(steps):
+            end = int(np.searchsorted(substeps, substeps[first], side="right"))
+            last = first
+            for _ in range(2):  # records lengthen along the list, so size it again by its last one
+                rows = max(1, _WORK_PER_BLOCK // (self.row * self.cost * int(steps[last])))
+                last = min(first + rows * self.row, end) - 1
+            blocks.append(slice(first, last + 1))
+            first = last + 1
+        return blocks
 
     def _task(self, lanes: tuple[Any, ...], parts: list[Any], block: int) -> Block:
         structure, record, scale, substeps = (values[parts[block]] for values in lanes)
@@ -294,21 +305,6 @@ class _Tally:
             if name not in self.demands:
                 self.demands[name] = np.empty((len(self.status), values.shape[1]))
             self.demands[name][where] = values
-
-
-def _blocks(substeps: IntArray, steps: IntArray, cost: int, row: int) -> list[slice]:
-    """Cut sorted analyses into whole rows of lanes of about equal work and the same substeps."""
-    blocks = []
-    first = 0
-    while first < len(steps):
-        end = int(np.searchsorted(substeps, substeps[first], side="right"))
-        last = first
-        for _ in range(2):  # records lengthen along the list, so size it again by its last one
-            rows = max(1, _WORK_PER_BLOCK // (row * cost * int(steps[last])))
-            last = min(first + rows * row, end) - 1
-        blocks.append(slice(first, last + 1))
-        first = last + 1
-    return blocks
 
 
 def accurate_substeps(

@@ -72,7 +72,7 @@ def _gravity_slips(values: Mapping[str, FloatArray]) -> tuple[Doubt, ...]:
     carried = np.cumsum(own[..., ::-1], axis=-1)[..., ::-1] if of == "masses" else own
 
     def is_about(expected: FloatArray) -> bool:
-        return bool(np.allclose(load, expected, rtol=_LIVE_LOAD, atol=0))
+        return bool((np.abs(load - expected) <= _LIVE_LOAD * np.abs(expected)).all())
 
     for expected, words in (
         (carried / G, "the mass carried, in kg"),

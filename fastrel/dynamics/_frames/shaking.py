@@ -28,7 +28,8 @@ _MEMBER_COST = 12  # a member's step in oscillator steps
 # A lane that ends takes up its block's next analysis, so long blocks waste less on the last few.
 _MOST_ROWS = 8
 _LONG_BLOCK = 500_000_000  # oscillator steps: a fraction of a second, which Ctrl-C may wait for
-_BLOCKS_PER_THREAD = 6
+_LAST_ROWS = 3  # halving a shorter block idles more lanes than it saves waiting
+_CLUSTER_SHARES = 6  # for each local thread, since an executor's size is not known
 
 
 class FrameAnalyses(Analyses):
@@ -55,15 +56,25 @@ class FrameAnalyses(Analyses):
     def collapse_drifts(self, structure: IntArray) -> FloatArray:
         return np.reshape(self._batch.layout.collapse_drift, (1, -1))
 
-    def _run(self, lanes: tuple[Any, ...], chosen: IntArray | None, tally: Any) -> None:
-        _, record, _, substeps = (v if chosen is None else v[chosen] for v in lanes)
-        work = hinged.LANE_COUNT * self.cost * int((self.motions.steps[record] * substeps).max())
-        threads = thread_count(self.settings.threads)
-        shared = threads > 1 or self.settings.executor is not None
-        blocks = _BLOCKS_PER_THREAD * threads if shared else 1
-        rows = min(-(-len(record) // (hinged.LANE_COUNT * blocks)), _LONG_BLOCK // work, _MOST_ROWS)
-        self.row = hinged.LANE_COUNT * max(rows, 1)
-        super()._run(lanes, chosen, tally)
+    def _blocks(self, substeps: IntArray, steps: IntArray) -> list[slice]:
+        """Give each thread an equal block at a time, and shorter ones towards the end.
+
+        A search runs in many short rounds, each of which waits for its last block.
+        """
+        workers = thread_count(self.settings.threads)
+        workers *= 1 if self.settings.executor is None else _CLUSTER_SHARES
+        row, blocks, first = hinged.LANE_COUNT, list[slice](), 0
+        most = row * min(max(_LONG_BLOCK // (row * self.cost * int(steps.max())), 1), _MOST_ROWS)
+        while first < len(steps):
+            end = int(np.searchsorted(substeps, substeps[first], side="right"))
+            share = -(-(end - first) // workers)
+            if workers > 1 and share > _LAST_ROWS * row:
+                share = -(-share // 2)
+            size = min(max(share, row), most)
+            end = min(first + workers * size, end)
+            blocks += [slice(k, min(k + size, end)) for k in range(first, end, size)]
+            first = end
+        return blocks
 
     def _shake(
         self, structure: Any, record: Any, scale: FloatArray, substeps: int, trace: StepTrace | None
