@@ -13,6 +13,7 @@ from ._modes import Property, circular_frequencies
 from ._pushover import MAX_PUSHOVER_POINTS
 from ._record import MAX_POINTS, require_record
 from ._slips import structure_slips
+from ._spectrum import pseudo_accelerations
 from ._structures import require_structure
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "Status",
     "check_demand",
     "circular_frequencies",
+    "pseudo_accelerations",
     "ratio_slips",
     "require_collapsible",
     "require_record",

@@ -1,5 +1,6 @@
 """Elastic response spectra."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -105,50 +106,69 @@ def response_spectrum(
     [2.0, 2.0]
     """
     require_record("record", record)
-    period_axis = array("periods", periods, ndim=(0, 1), at_least=0, at_most=1e9)
-    damping_axis = array("damping", damping, ndim=(0, 1), at_least=0, below=1)
-    if period_axis.size * damping_axis.size > MAX_OSCILLATORS:
-        raise InputError(f"periods times dampings must be at most {MAX_OSCILLATORS:,}")
-
-    # Sorting by period gathers the oscillators that need substeps into the same rows of lanes.
-    order = np.argsort(period_axis.reshape(-1))
-    steps_per_period = np.repeat(period_axis.reshape(-1)[order], damping_axis.size) / record.dt
-    rigid = steps_per_period < _RIGID
-    omega_dt = 2 * np.pi / np.where(rigid, 1e3, steps_per_period)
-    ratios = np.tile(damping_axis.reshape(-1), period_axis.size)
-    if substeps is None:
-        needed = np.ceil(_POINTS_PER_PERIOD * omega_dt / (2 * np.pi) * (1 - 1e-9))
-        readings = np.minimum(needed, _MAX_AUTOMATIC_SUBSTEPS).astype(np.int64)
-    else:
-        readings = np.full(len(ratios), count("substeps", substeps, at_most=1000), dtype=np.int64)
-    peaks = np.empty(len(ratios))
-
-    def task(block: int) -> None:
-        part = slice(block * core.LANE_COUNT, (block + 1) * core.LANE_COUNT)
-        spectrum.peaks(
-            record.acceleration, omega_dt[part], ratios[part], readings[part], peaks[part]
-        )
-
-    n_blocks = -(-len(peaks) // core.LANE_COUNT)
-    run_blocks(task, n_blocks, threads=threads, progress=progress, label="spectrum")
-
-    pga = record.pga
-    psa = np.where(rigid, pga, peaks * omega_dt**2)
-    if substeps is None:
-        # Fewer than two readings to a period can all fall in the troughs of a lasting ripple. It
-        # rides on the ground's own motion, so the true peak is no less than that.
-        aliased = (omega_dt > np.pi * readings) & (ratios * omega_dt < 1)
-        psa[aliased] = np.maximum(psa[aliased], pga)
-    by_damping = np.empty((damping_axis.size, period_axis.size))
-    by_damping[:, order] = psa.reshape(period_axis.size, -1).T
-    psa = by_damping.reshape(damping_axis.shape + period_axis.shape)
-    per_radian = period_axis / (2 * np.pi)
+    oscillators = _LinearOscillators(periods, damping, record.dt, substeps)
+    psa, per_radian = oscillators.psa(record, threads, progress), oscillators.periods / (2 * np.pi)
     return ResponseSpectrum(
         record=record.name,
-        pga=pga,
-        periods=period_axis,
-        damping=damping_axis,
+        pga=record.pga,
+        periods=oscillators.periods,
+        damping=oscillators.damping,
         sd=psa * per_radian**2,
         psv=psa * per_radian,
         psa=psa[()],
     )
+
+
+def pseudo_accelerations(records: Sequence[Record], periods: ArrayLike) -> list[FloatArray]:
+    """Return each record's ``psa`` at 5% damping. At few periods, set-up takes the longest."""
+    by_step = {dt: _LinearOscillators(periods, 0.05, dt, None) for dt in {r.dt for r in records}}
+    return [by_step[record.dt].psa(record, 1, None) for record in records]
+
+
+class _LinearOscillators:
+    """Those of a spectrum, ready for any record with this time step."""
+
+    def __init__(
+        self, periods: ArrayLike, damping: ArrayLike, dt: float, substeps: int | None
+    ) -> None:
+        self.periods = array("periods", periods, ndim=(0, 1), at_least=0, at_most=1e9)
+        self.damping = array("damping", damping, ndim=(0, 1), at_least=0, below=1)
+        if self.periods.size * self.damping.size > MAX_OSCILLATORS:
+            raise InputError(f"periods times dampings must be at most {MAX_OSCILLATORS:,}")
+        # Sorting by period gathers the oscillators that need substeps into the same rows of lanes.
+        self._order = np.argsort(self.periods.reshape(-1))
+        steps_per_period = np.repeat(self.periods.reshape(-1)[self._order], self.damping.size) / dt
+        rigid = steps_per_period < _RIGID
+        omega_dt = 2 * np.pi / np.where(rigid, 1e3, steps_per_period)
+        ratios = np.tile(self.damping.reshape(-1), self.periods.size)
+        at_least_pga = rigid
+        if substeps is None:
+            needed = np.ceil(_POINTS_PER_PERIOD * omega_dt / (2 * np.pi) * (1 - 1e-9))
+            readings = np.minimum(needed, _MAX_AUTOMATIC_SUBSTEPS).astype(np.int64)
+            # Fewer than two readings to a period can all fall in the troughs of a lasting ripple.
+            # It rides on the ground's own motion, so the true peak is no less than that.
+            at_least_pga = rigid | ((omega_dt > np.pi * readings) & (ratios * omega_dt < 1))
+        else:
+            asked = count("substeps", substeps, at_most=1000)
+            readings = np.full(len(ratios), asked, dtype=np.int64)
+        self._lanes, self._at_least_pga = (omega_dt, ratios, readings), np.flatnonzero(at_least_pga)
+        self._to_psa = np.where(rigid, 0.0, omega_dt**2)
+
+    def psa(self, record: Record, threads: int | None, progress: bool | None) -> FloatArray:
+        omega_dt, ratios, readings = self._lanes
+        peaks = np.empty(len(ratios))
+
+        def task(block: int) -> None:
+            part = slice(block * core.LANE_COUNT, (block + 1) * core.LANE_COUNT)
+            spectrum.peaks(
+                record.acceleration, omega_dt[part], ratios[part], readings[part], peaks[part]
+            )
+
+        n_blocks = -(-len(peaks) // core.LANE_COUNT)
+        run_blocks(task, n_blocks, threads=threads, progress=progress, label="spectrum")
+        peaks *= self._to_psa
+        if len(stiff := self._at_least_pga):
+            peaks[stiff] = np.maximum(peaks[stiff], record.pga)
+        by_damping = np.empty((self.damping.size, self.periods.size))
+        by_damping[:, self._order] = peaks.reshape(self.periods.size, -1).T
+        return by_damping.reshape(self.damping.shape + self.periods.shape)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array, choice
 from fastrel._errors import InputError
-from fastrel.dynamics import Record, intensity_measures, response_spectrum, rotd
-from fastrel.dynamics._internal import require_record
+from fastrel.dynamics import Record, intensity_measures, rotd
+from fastrel.dynamics._internal import pseudo_accelerations, require_record
 from fastrel.fragility._measures import conversion
 
 _AVERAGED = np.geomspace(0.2, 3.0, 10)  # times the period
@@ -34,10 +34,6 @@ def _integral(name: str) -> Any:
     return lambda records, _: getattr(intensity_measures(records), name)[:, None]
 
 
-def _spectra(records: Sequence[Record], periods: FloatArray) -> Any:
-    return [response_spectrum(record, periods, threads=1).psa for record in records]
-
-
 def _rotated(name: str) -> Any:
     def values(records: Sequence[Record], periods: FloatArray) -> Any:
         if len(records) % 2:
@@ -54,10 +50,10 @@ def _rotated(name: str) -> Any:
 
 
 MEASURES = {
-    "sa": MeasureKind("SA", "m/s2", _spectra, periods=1),
+    "sa": MeasureKind("SA", "m/s2", pseudo_accelerations, periods=1),
     "pga": MeasureKind("PGA", "m/s2", _peak("pga")),
     "pgv": MeasureKind("PGV", "m/s", _peak("pgv")),
-    "average_sa": MeasureKind("AvgSA", "m/s2", _spectra, periods=None),
+    "average_sa": MeasureKind("AvgSA", "m/s2", pseudo_accelerations, periods=None),
     "arias": MeasureKind("IA", "m/s", _integral("arias"), power=2.0),
     "cav": MeasureKind("CAV", "m/s", _integral("cav")),
     "rotd50": MeasureKind("RotD50", "m/s2", _rotated("rotd50"), periods=1),
