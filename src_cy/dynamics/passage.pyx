@@ -392,6 +392,16 @@ cdef class RandomVibration:
                     add_group_means(&sums, scores, members, groups - row // members * LANES)
         return weight_totals(&sums)
 
+    def margins(self, const double[:, :, ::1] u, double[:, ::1] g):
+        """Write 1 - demand to ``g``, under the noise that ends each row of ``u``."""
+        cdef Py_ssize_t row, i, skip = u.shape[1] - self.row.n_steps
+        with nogil:
+            for row in range(u.shape[0]):
+                self.load(row)
+                find_demands(self.row, &u[row, skip, 0], &g[row, 0])
+                for i in range(LANES):
+                    g[row, i] = 1.0 - g[row, i]
+
     def start_chains(
         self, const uint64_t[::1] key, uint64_t block, double[:, :, ::1] u, double[:, ::1] g
     ):

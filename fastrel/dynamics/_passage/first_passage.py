@@ -21,6 +21,7 @@ from fastrel.dynamics._passage.job import DEFAULT_COV, PassageJob
 from fastrel.dynamics._passage.model import PassageModel
 from fastrel.dynamics._passage.plausibility import beyond_collapse, impossible_values, result_slips
 from fastrel.dynamics._passage.results import FirstPassageCurve, FirstPassageResult
+from fastrel.dynamics._passage.simulation import GUIDED
 from fastrel.dynamics._slips import structure_slips
 from fastrel.dynamics._structures import Structure, require_structure
 
@@ -73,14 +74,18 @@ def first_passage(
         every limit.
     two_sided : bool
         Whether the limit is on the absolute value, or on the positive direction only.
-    method : {"auto", "importance_sampling", "form", "subset", "monte_carlo"}
-        "auto" is importance sampling for a linear structure and subset simulation for one that
-        yields; where importance sampling finds pf close to 1, Monte Carlo takes over. "form", FORM
-        at every step and then the series system, is for linear structures.
+    method : str
+        "auto" is "importance_sampling" for a linear structure, or "monte_carlo" where that finds
+        pf close to 1. For any other it is "subset" simulation, or, where failure is rare enough
+        for that to be quicker, "subset_importance_sampling", which draws around the excitations
+        that a pilot found to fail. "form", FORM at every step and then the series system, is for
+        linear structures.
     n : int, optional
         A fixed number of samples; for "subset", the samples in each level of a single run.
+        "subset_importance_sampling" spends no more than that run would, and needs 32,000.
     target_cov : float, optional
-        Sample until pf has this CoV: by default 0.01, or 0.05 for "subset" and "monte_carlo".
+        Sample until pf has this CoV: by default 0.01 for "importance_sampling" and "form", and
+        otherwise 0.05.
     max_samples : int, optional
         Stop short of ``target_cov`` here, with a warning; 10,000,000 by default.
     rng : int, SeedSequence or Generator, optional
@@ -168,6 +173,8 @@ def run_first_passage(
                 **fields,
             )
         )
+    if method == GUIDED and all(result.method == "subset" for result in results):
+        method = "subset"
     return _curve(results, limits, method, n_evaluations) if is_curve else results[0]
 
 
@@ -203,14 +210,14 @@ def _integrator(
 def _choose_method(method: str, is_gaussian: bool, running: dict[str, Any]) -> str:
     executor = running.get("executor")
     if choice("method", method, ("auto", *DEFAULT_COV)) == "auto":
-        local = "subset" if executor is None else "monte_carlo"
+        local = GUIDED if executor is None else "monte_carlo"
         method = "importance_sampling" if is_gaussian else local
     if method in ("importance_sampling", "form") and not is_gaussian:
         raise InputError(
             f'method="{method}" needs a linear structure, with a limit on drift; otherwise '
             'use "subset" or "monte_carlo"'
         )
-    if executor is not None and method in ("form", "subset"):
+    if executor is not None and method in ("form", "subset", GUIDED):
         raise InputError(f'method="{method}" runs on threads and does not take executor=')
     return method
 

@@ -15,12 +15,17 @@ from fastrel._kernels.runner import run_blocks, thread_count
 from fastrel.dynamics._passage import time_step
 from fastrel.dynamics._passage.conditional import SHARING, ConditionalSampler, Guide
 from fastrel.dynamics._passage.model import PassageModel
-from fastrel.dynamics._passage.simulation import CrudeSampler, engine_for
+from fastrel.dynamics._passage.simulation import GUIDED, CrudeSampler, engine_for
 from fastrel.reliability import History
 
-DEFAULT_COV = {"importance_sampling": 0.01, "form": 0.01, "subset": 0.05, "monte_carlo": 0.05}
-_SIMULATIONS = ("subset", "monte_carlo")
-_SAMPLES_PER_LEVEL = 4000
+DEFAULT_COV = {
+    "importance_sampling": 0.01,
+    "form": 0.01,
+    "subset": 0.05,
+    GUIDED: 0.05,
+    "monte_carlo": 0.05,
+}
+_SIMULATIONS = ("subset", GUIDED, "monte_carlo")
 _LEAST_GROUPS = 125  # of samples that share noise; fewer would give too rough an error
 _CHECK_SAMPLES, _CHECK_COV, _CHECK_FACTOR = 100_000, 0.05, 1.3  # the check on step FORM
 # 1 - pf, in sampling errors of pf: crude sampling does better below the first, and below the
@@ -94,8 +99,10 @@ class PassageJob:
     ) -> list[dict[str, Any]]:
         if method in _SIMULATIONS:
             factors = np.array([model.limits[0] / models[0].limits[0] for model in models])
-            shared = self._subset if method == "subset" else self._monte_carlo
-            estimates = shared(models[0], factors)
+            if method == "monte_carlo":
+                estimates = self._monte_carlo(models[0], factors)
+            else:
+                estimates = self._subset(method, models[0], factors)
         else:
             assert guide is not None
             estimates = [(self._form if method == "form" else self._importance)(models[0], guide)]
@@ -185,23 +192,15 @@ class PassageJob:
         run_blocks(blocks, len(blocks), collect, open_ended=open_ended, **self._runner_options)
         return [_fields(r.history, self.budget, weighted=False) for r in running]
 
-    def _subset(self, model: PassageModel, factors: FloatArray) -> list[dict[str, Any]]:
-        from fastrel.reliability._internal import Subsets, summarise_runs
+    def _subset(
+        self, method: str, model: PassageModel, factors: FloatArray
+    ) -> list[dict[str, Any]]:
+        from fastrel.dynamics._passage.guided import GuidedJob
+        from fastrel.dynamics._passage.subset_runs import SubsetJob
 
-        samples, target = self.budget.samples, self.budget.target_cov
-        per_level = samples if target is None else max(min(_SAMPLES_PER_LEVEL, samples // 8), 20)
-        runs = Subsets(engine_for(model), per_level, margins=tuple(1 - factors)).simulate(
-            self.stream,
-            max_samples=50 * samples if target is None else samples,
-            target_cov=target,
-            threads=self.threads,
-            progress=self.progress,
-        )
-        estimates = [summarise_runs(runs, target, margin) for margin in range(len(factors))]
-        return [
-            fields | {"history": History._of_runs(runs, fields, margin)}
-            for margin, fields in enumerate(estimates)
-        ]
+        running = {"threads": self.threads, "progress": self.progress}
+        plain = SubsetJob(engine_for(model), tuple(1 - factors), self.budget, self.stream, running)
+        return (plain if method == "subset" else GuidedJob(plain, not self.is_automatic)).run()
 
 
 def _fields(

@@ -13,7 +13,21 @@ from fastrel._kernels import core, passage
 from fastrel.dynamics._newmark import require_sound
 from fastrel.dynamics._passage.model import PassageModel
 
+GUIDED = "subset_importance_sampling"  # the method of `guided`
+SAMPLES_PER_LEVEL = 4000
 _COLLAPSED = 1e6  # a finite demand to stand for infinity, which has no place among the levels
+
+
+def empty_lanes(rows: int, dimension: int) -> FloatArray:
+    """Return room for points in rows of lanes, in which no vector straddles two cache lines."""
+    size = rows * dimension * core.LANE_COUNT
+    memory = np.empty(size + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(rows, dimension, -1)
+
+
+def points_of(u: FloatArray, states: NDArray[np.intp]) -> FloatArray:
+    """Return numbered points in lanes, one to a row."""
+    return u[states // core.LANE_COUNT, :, states % core.LANE_COUNT]
 
 
 @dataclass(frozen=True)
@@ -63,6 +77,14 @@ class PassageEngine:
         columns = v.transpose(1, 0, 2).reshape(v.shape[1], len(v) * core.LANE_COUNT)
         return self.model.vibration(*self.model.realise(columns))
 
+    def margins(self, u: FloatArray) -> FloatArray:
+        """Return g for rows of lanes."""
+        g = np.empty((len(u), core.LANE_COUNT))
+        vibration = self._vibration(u[:, : len(self.model.variables)])
+        vibration.margins(u, g)
+        require_sound(vibration.settled, g)
+        return g
+
     def draw(
         self, key: NDArray[np.uint64], block: int, used: int, u: FloatArray, g: FloatArray
     ) -> None:
@@ -98,7 +120,7 @@ class PassageEngine:
 class IntegratorEngine(PassageEngine):
     """The same for a structure with an integrator of its own, which takes whole motions."""
 
-    def _margins(self, u: FloatArray) -> FloatArray:
+    def margins(self, u: FloatArray) -> FloatArray:
         points = u.transpose(0, 2, 1).reshape(-1, u.shape[1])
         d = len(self.model.variables)
         demand = self.model.shaken(points[:, :d].T.copy(), points[:, d:].copy())(1.0)
@@ -108,7 +130,7 @@ class IntegratorEngine(PassageEngine):
         self, key: NDArray[np.uint64], block: int, used: int, u: FloatArray, g: FloatArray
     ) -> None:
         core.fill_variates(key, block, True, u.reshape(-1))
-        g[:] = self._margins(u)
+        g[:] = self.margins(u)
 
     def step(
         self,
@@ -125,7 +147,7 @@ class IntegratorEngine(PassageEngine):
         core.fill_variates(key, block, True, u_next.reshape(-1))
         u_next *= sigma
         u_next += math.sqrt(1 - sigma**2) * u
-        g_next[:] = self._margins(u_next)
+        g_next[:] = self.margins(u_next)
         stays = (g_next > threshold) | (np.arange(g.size).reshape(g.shape) >= used)
         np.copyto(u_next, u, where=stays[:, None, :])
         np.copyto(g_next, g, where=stays)

@@ -138,18 +138,19 @@ def test_the_reference_yielding_oscillator(method):
     assert_agrees(result, case["pf"], case["pf_cov"])
 
 
+@pytest.mark.parametrize("method", ["auto", "subset"])
 @pytest.mark.filterwarnings("ignore:.*will hardly yield")
 @at_a_coarse_step
-def test_subset_simulation_with_a_very_high_yield_force_gives_the_linear_answer():
+def test_a_very_high_yield_force_gives_the_linear_answer(method):
     case = min(
         REFERENCE["other_rules"], key=lambda c: abs(np.log(c["pf"] / 1e-6)) + (c["dt"] < 0.02)
     )
     structure = paper_oscillator(case["frequency_hz"], case["damping"], yield_force=1e6)
     ground = site(rule=case["rule"], dt=case["dt"])
     result = dyn.first_passage(
-        structure, ground, case["limit_m"], two_sided=case["two_sided"], rng=1
+        structure, ground, case["limit_m"], two_sided=case["two_sided"], method=method, rng=1
     )
-    assert result.method == "subset"
+    assert result.method == method.replace("auto", "subset_importance_sampling")
     assert 3e-7 < case["pf"] < 3e-6
     assert_agrees(result, case["pf"], case["pf_cov"])
 
