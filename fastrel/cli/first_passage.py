@@ -22,7 +22,14 @@ from fastrel.cli import _passage_flags as flags
 from fastrel.cli._ground_flags import ground_flags, ground_from_flags
 from fastrel.cli._options import add_plot, add_sampling, flag_for, sampling_options
 
-_SAMPLED = ("auto", "importance_sampling", "form", "subset", "monte_carlo")
+_SAMPLED = (
+    "auto",
+    "importance_sampling",
+    "form",
+    "subset",
+    "subset_importance_sampling",
+    "monte_carlo",
+)
 _METHODS = (*_SAMPLED, "static", "estimate")
 _STATIC_PGA = 0.2
 
