@@ -1,6 +1,7 @@
 """Choose methods for a problem and its cost, and check one against another."""
 
 import dataclasses
+import functools
 import math
 from typing import NamedTuple
 
@@ -59,6 +60,7 @@ _QUICK_MONTE_CARLO = _Outlay(0.1, 20_000, 0.5)  # no other method could save not
 _LAST_MONTE_CARLO = _Outlay(2, 0, 0.5)  # half, because its cost is known only roughly
 _LINE_CHECK = _Outlay(0.3, 200_000, 0.8)
 _BOUND = _Outlay(0.3, 100_000, 1)
+_ASIDE = 0.1, _QUICK_MONTE_CARLO._replace(seconds=0.005)  # its check's CoV, and what is quick
 
 # Shares of the evaluations that are left.
 _FORM_SHARE, _EXPLORING_SHARE = 1 / 4, 1 / 3
@@ -133,8 +135,13 @@ def run_analysis(
     rng: RngLike,
     threads: int | None,
     progress: bool | None,
+    *,
+    aside: bool = False,
 ) -> AnalysisResult:
-    """`analyze` for other methods; nothing is announced."""
+    """`analyze` for other methods; nothing is announced.
+
+    A result that is only an ``aside`` to another is as precise, but spends less on being checked.
+    """
     if target_cov is not None:
         target_cov = number("target_cov", target_cov, above=0, below=1)
     if max_evaluations is not None:
@@ -143,21 +150,21 @@ def run_analysis(
         from fastrel.reliability._auto.analyze_given import analyze_given  # seldom needed
 
         options = target_cov, max_evaluations, rng, threads, progress
-        return analyze_given(problem, *options, run_analysis)
+        return analyze_given(problem, *options, functools.partial(run_analysis, aside=True))
     job = Job(problem, rng, threads, progress, max_evaluations)
     if max_evaluations is None:
         job.ledger.limit = min(2 * job.pace.default_samples, job.effort.most_analysis)
     target_cov = target_cov or job.effort.default_cov
     if job.ledger.limit < job.effort.ample_analysis:
         return analyze_frugally(job, target_cov)
-    return _Analysis(job, target_cov).run()
+    return _Analysis(job, target_cov, aside).run()
 
 
 class _Analysis:
     """The plan for a limit state that can be evaluated many thousands of times."""
 
-    def __init__(self, job: Job, target_cov: float) -> None:
-        self._job, self._target = job, target_cov
+    def __init__(self, job: Job, target_cov: float, aside: bool) -> None:
+        self._job, self._target, self._aside = job, target_cov, aside
         self._book = book = Logbook(job)
         self._stages = 0
         aim = book.add_form(aim_by_form(job, job.ledger.remaining * _FORM_SHARE))
@@ -180,13 +187,14 @@ class _Analysis:
 
     def run(self) -> AnalysisResult:
         book, target = self._book, self._target
-        check_cov = min(max(2 * target, _CHECK_COVS[0]), _CHECK_COVS[1])
+        finest, quick = _ASIDE if self._aside else (_CHECK_COVS[0], _QUICK_MONTE_CARLO)
+        check_cov = min(max(2 * target, finest), _CHECK_COVS[1])
         subset = self._subset(check_cov, int(self._allowed(_SUBSET_CHECK)))
         pf = max(self._found.pf, subset.pf)
         if pf == 0:
             return self._bound(subset)
         crude_cost = (1 - pf) / (pf * target**2)
-        if crude_cost <= self._allowed(_QUICK_MONTE_CARLO):
+        if crude_cost <= self._allowed(quick):
             book.note("Failures are common enough for Monte Carlo, which assumes nothing.")
             return self._conclude(self._monte_carlo(self._part(_FINAL_SHARE)), subset)
 

@@ -28,7 +28,7 @@ _MOVES = 2, 12  # at a level, for unit effort
 _TRAVEL = 0.6  # the sum of squared steps, in deviations, after which a point has left its twins
 _FEW_SURVIVORS = 40  # they do not show the shape of their region, so they are moved twice
 _WIDE = 1.3  # a population that is wider than the prior by this has several modes
-_CRAMPED, _THIN = 0.25, 4.0  # a step, and a residual's slope: together they call for charts
+_CRAMPED, _THIN = 0.25, 3.0  # a step, and a residual's slope: together they call for charts
 _STALLS = 4  # levels in a row at which no point does better than the rest
 _MOST_LEVELS = 1000
 _JACOBIAN_VALUES = 1 << 21  # at once
@@ -165,14 +165,16 @@ class Swarm:
             self._step = min(max(self._step * math.exp(1.5 * (share - _ACCEPTANCE)), 1e-6), 1.0)
             if move >= least and travelled >= _TRAVEL * self._effort:
                 return
-            if shape is not None and self._step < _CRAMPED and self._is_thin():
+            if shape is not None and self._step < _CRAMPED and self._is_thin(shape):
                 self.curved, self._step, shape = True, 0.6, None
 
-    def _is_thin(self) -> bool:
+    def _is_thin(self, shape: Ellipsoid) -> bool:
+        """Whether a measurement confines the points more closely than their shape shows."""
         if not (self.findings.measured and _LIKELIHOOD in self._powers):
             return False
-        slopes = np.linalg.norm(self.findings.jacobian(self.u[:: len(self.u) // 8]), axis=2)
-        return bool(np.median(slopes.max(axis=1)) * math.sqrt(self._powers[_LIKELIHOOD]) > _THIN)
+        slopes = shape.stretched(self.findings.jacobian(self.u[:: len(self.u) // 8]))
+        steepest = np.median(np.linalg.norm(slopes, axis=2).max(axis=1))
+        return bool(steepest * math.sqrt(self._powers[_LIKELIHOOD]) > _THIN)
 
     def _shape(self, independent: float) -> Ellipsoid:
         """Return a normal density to move about: the prior, but where the points are narrower."""
