@@ -1,6 +1,7 @@
 """The place and shape of a cloud of points, as far as they differ from a standard normal one."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,13 @@ class Ellipsoid(NamedTuple):
     scales: FloatArray
 
     @classmethod
-    def around(cls, points: FloatArray, independent: float) -> "Ellipsoid":
-        """Fit points that are worth so many independent ones."""
+    def around(
+        cls, points: FloatArray, independent: float, hints: Callable[[], FloatArray] | None = None
+    ) -> "Ellipsoid":
+        """Fit points that are worth so many independent ones.
+
+        If they are too few to show every axis, ``hints`` gives directions that may be thin.
+        """
         size, dimension = points.shape
         centre = np.full(size, 1 / size) @ points
         offsets, basis = points - centre, None
@@ -30,7 +36,12 @@ class Ellipsoid(NamedTuple):
             return cls(centre, np.empty((0, dimension)), np.empty(0))
         if dimension > room:  # try the direction of the centre, and the variables that stand out
             odd = np.argsort(-np.abs(np.log(offsets.var(axis=0) + 1e-300)))[: room // 2]
-            basis = np.linalg.qr(np.vstack([centre, np.eye(dimension)[odd]]).T)[0]
+            rows = [
+                centre,
+                odd[:, None] == np.arange(dimension),
+                *([hints()[:room]] if hints else []),
+            ]
+            basis = np.linalg.qr(np.vstack(rows).T)[0]
             offsets = offsets @ basis
         variances, axes = np.linalg.eigh(offsets.T @ offsets / size)
         scales = np.sqrt(np.maximum(variances, _THINNEST**2))

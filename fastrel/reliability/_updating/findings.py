@@ -107,6 +107,10 @@ class Findings:
         slopes /= self.stds[:, None]
         return np.where(np.abs(slopes) < 1e100, slopes, 0.0)
 
+    def normals(self, u: FloatArray) -> FloatArray:
+        """Return the directions in which the measurements vary at one point."""
+        return self.jacobian(u[None])[0] if self.measured else np.empty((0, len(u)))
+
     def _term(self, k: int, u: FloatArray) -> FloatArray:
         """Return the logarithm of one Likelihood."""
         quantity = self.quantities[k]

@@ -8,11 +8,12 @@ from typing import NoReturn
 import numpy as np
 
 from fastrel._checks import FloatArray
-from fastrel._errors import EvaluationError
+from fastrel._errors import EvaluationError, InputError
 from fastrel._estimation.doubts import Doubt, merged
 from fastrel.limit_state import BaseEvidence, Likelihood, Problem
 from fastrel.limit_state._internal import Cost, SharedRuns, describe, logarithm_of
 
+MAX_UPDATED_VARIABLES = 2000  # swarms and the posterior's correlations grow with the square
 _STEP = 1e-5  # of forward differences, in standard deviations
 _BALANCING_POINTS = 128
 
@@ -100,6 +101,11 @@ class Account:
     def __init__(
         self, problem: Problem, progress: bool | None, shared: SharedRuns | None = None
     ) -> None:
+        if problem.dimension > MAX_UPDATED_VARIABLES:
+            raise InputError(
+                f"evidence can update at most {MAX_UPDATED_VARIABLES:,} random variables; this "
+                f"problem has {problem.dimension:,}"
+            )
         self.progress, self.shared = progress, shared or SharedRuns()
         self.limit, self.elsewhere = math.inf, 0
         self.g = TrueObservable(problem.prior, None, self)

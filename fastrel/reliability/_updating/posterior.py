@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrel._checks import FloatArray, array
+from fastrel._columns import Columns, attributes, by_name
 from fastrel._estimation.resampling import systematic
 from fastrel._estimation.streams import Stream
 from fastrel._results import Result, plain
@@ -75,6 +76,10 @@ class UpdatedVariables(Result):
         levels = array("p", p, ndim=None, above=0, below=1)
         rows = zip(self.names, self._x, strict=True)
         return {name: plain(np.quantile(x, levels, method="inverted_cdf")) for name, x in rows}
+
+    def _columns(self) -> Columns:
+        names = "prior_mean", "prior_std", "mean", "std", "mean_error"
+        return by_name("variable", attributes(self, *names))
 
     def _title(self) -> str:
         return "Variables given the evidence"

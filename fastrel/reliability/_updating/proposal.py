@@ -200,7 +200,7 @@ class _Crowd:
             middle = [squares(features - features.mean(axis=0)).argmin()]
             chart = Charts.at(z[middle], residuals[middle], self._findings.jacobian(z[middle]))
             z = chart.coordinates(z, residuals)
-        shape = Ellipsoid.around(z, independent)
+        shape = Ellipsoid.around(z, independent, lambda: self._findings.normals(self.u[rows[0]]))
         # A fit to few points is too narrow along some axis.
         wider = shape.scales * (1 + math.sqrt(len(shape.scales) / independent))
         return Patch(shape._replace(scales=wider), chart)

@@ -178,7 +178,9 @@ class Swarm:
 
     def _shape(self, independent: float) -> Ellipsoid:
         """Return a normal density to move about: the prior, but where the points are narrower."""
-        centre, axes, scales = Ellipsoid.around(self.u * math.sqrt(self._cold), independent)
+        centre, axes, scales = Ellipsoid.around(
+            self.u * math.sqrt(self._cold), independent, lambda: self.findings.normals(self.u[0])
+        )
         kept = scales < (_WIDE if self.u.shape[1] <= FEW_VARIABLES else 1.0)
         return Ellipsoid(axes[kept] @ centre @ axes[kept], axes[kept], scales[kept])
 
