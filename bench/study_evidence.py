@@ -1,4 +1,4 @@
-"""How often an update's 95% interval covers. Run: python bench/study_evidence.py [SEEDS [CASE...]]"""
+"""Coverage of an update's 95% interval. Run: python bench/study_evidence.py [SEEDS [CASE...]]"""
 
 import collections
 import sys

@@ -46,6 +46,7 @@ def _is_single(history: Any) -> bool:
 _SHARES = "Each variable's share of the uncertainty"
 _IMPORTANCE = Drawing("importance", _SHARES)
 _CONVERGENCE = Drawing("convergence", "The estimate and its 95% interval as the samples came in")
+_POSTERIOR = Drawing("posterior", "The variables before and after the evidence")
 _PASSAGE = Drawing("first_passage", "First passage")
 _MOMENTS = "Bending moments, on the side in tension"
 _PROFILES = "Peaks up the height"
@@ -63,6 +64,8 @@ LAYOUTS = {
     "AnalysisResult": ReportLayout(
         (_CONVERGENCE, Drawing("importance", f"{_SHARES}, by FORM", lambda r: r.form))
     ),
+    "UpdatedResult": ReportLayout((_POSTERIOR, _CONVERGENCE)),
+    "UpdatedVariables": ReportLayout((_POSTERIOR,)),
     "SweepResult": ReportLayout(
         (Drawing("sweep", "The index along the sweep", _if(lambda r: 0 < r.beta.ndim <= 2)),),
         data=True,

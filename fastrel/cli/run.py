@@ -10,8 +10,11 @@ A problem file:
     load = { distribution = "gumbel", mean = 5e4, std = 8e3 }
     area = 314.0
 
+    [[given]]                                      # optional evidence, for analyze and lifetime
+    observed = "strength - 250"
+
     [analysis]                                     # optional; flags override it
-    method = "form"
+    method = "analyze"
 """
 
 import argparse
@@ -40,6 +43,7 @@ _FIGURES = (
     "lifetime",
     "histogram",
     "sobol-indices",
+    "posterior",
 )
 _USUAL_FIGURE = {
     **dict.fromkeys(("form", "sorm", "design", "system_form", "response_surface"), "importance"),
@@ -140,7 +144,9 @@ def _range(text: str) -> dict[str, Any]:
 def _draw(job: ProblemFile, result: Result, figure: str | None, path: str | None) -> Any:
     from fastrel import plot
 
-    figure = figure or _USUAL_FIGURE.get(job.method, "convergence")
+    figure = figure or _USUAL_FIGURE.get(
+        job.method, "posterior" if job.problem.given else "convergence"
+    )
     if job.method == "design_values":
         result = vars(result)["_cases"][vars(result)["governing"]]
     if figure == "limit-state":

@@ -107,6 +107,10 @@ class BatchLimitState(Storable):
         return ()
 
 
+class TruthError(TypeError):
+    """A function that should give a number gave True or False."""
+
+
 def as_number(value: Any) -> float:
     """Return what a limit state returned as a float, or raise a TypeError that says why not."""
     if isinstance(value, float):
@@ -115,7 +119,7 @@ def as_number(value: Any) -> float:
         return float("nan")
     given = np.asarray(value)
     if given.dtype.kind == "b":
-        raise TypeError("it returned True or False; return a margin that is <= 0 at failure")
+        raise TruthError("it returned True or False; return a margin that is <= 0 at failure")
     if given.dtype.kind == "c":
         raise TypeError(f"it returned the complex number {reprlib.repr(value)}")
     if given.size != 1 or given.dtype.kind not in "iufO" or not hasattr(given.item(), "__float__"):

@@ -1,4 +1,4 @@
-from ._batch import as_number, describe
+from ._batch import TruthError, as_number, describe
 from ._component import Branch, Component
 from ._cost import Cost
 from ._evaluator import BudgetError, not_a_number
@@ -39,6 +39,7 @@ __all__ = [
     "SharedRuns",
     "Signature",
     "Space",
+    "TruthError",
     "as_number",
     "check_problem",
     "describe",

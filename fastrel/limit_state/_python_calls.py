@@ -8,7 +8,7 @@ import numpy as np
 
 from fastrel._checks import FloatArray
 from fastrel._errors import EvaluationError
-from fastrel.limit_state._batch import as_number, describe
+from fastrel.limit_state._batch import TruthError, as_number, describe
 from fastrel.limit_state._signature import Signature
 from fastrel.limit_state._tracing.trace import Attempt, agree
 
@@ -122,7 +122,8 @@ class PythonCalls:
 
 def failure(label: str, error: BaseException, point: Mapping[str, float]) -> EvaluationError:
     """Return the error that reports an exception from the user's code."""
-    cause = f"{type(error).__name__}: {str(error)[:300]}"
+    kind = TypeError if isinstance(error, TruthError) else type(error)
+    cause = f"{kind.__name__}: {str(error)[:300]}"
     return EvaluationError(f"{label} failed at {describe(point)} with {cause}", point)
 
 

@@ -12,6 +12,7 @@ from ._fragility import demand_hazard, fragility_curves, ida_curves
 from ._frame import deflected_shape, deviation_against_length, field_sample, frame
 from ._hinged_frame import hinge_damage, mode_shapes, moment_diagram
 from ._life import lifetime
+from ._posterior import posterior
 from ._reliability import convergence, importance, limit_state, sweep
 from ._spectra import inelastic_spectrum, rotd, suite_spectra
 from ._storeys import pushover, storey_profiles
@@ -41,6 +42,7 @@ __all__ = [
     "mode_shapes",
     "moment_diagram",
     "pf_against_limit",
+    "posterior",
     "probability_plot",
     "pushover",
     "rotd",

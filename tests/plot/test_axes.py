@@ -77,6 +77,9 @@ DRAWN = {
     "mode_shapes": lambda: [hinged()],
     "moment_diagram": lambda: [BEAM.solve()],
     "pf_against_limit": lambda: [passage([0.03, 0.04])],
+    "posterior": lambda: [
+        fr.analyze(fr.Problem("c * r - s", VARIABLES, given=fr.Observed("r - 2.5")), rng=1)
+    ],
     "probability_plot": lambda: [fr.fit(VARIABLES["s"].ppf(np.arange(1, 40) / 40), "gumbel")],
     "pushover": lambda: [dyn.pushover(hinged(), [0.1, 0.2])],
     "rotd": lambda: [dyn.rotd(*motions()[:2], PERIODS)],

@@ -15,6 +15,7 @@ from fastrel._files import PathLike
 from fastrel._pickling import Storable
 from fastrel._results import FrozenMapping, Result
 from fastrel.io._toml.document import check_keys, check_table, inside, read_toml, with_rng
+from fastrel.io._toml.evidence import evidence_from
 from fastrel.io._toml.situations import limit_states_in, problems_from
 from fastrel.io._toml.variables import (
     check_placement,
@@ -114,12 +115,12 @@ def read_problem(path: PathLike) -> ProblemFile:
     """
     data = read_toml(path)
     with inside(path):
-        check_placement(data, "limit_state", "correlation")
+        check_placement(data, "limit_state", "correlation", "given")
         check_keys(
             data,
             "the file",
             required=("limit_state", "variables"),
-            optional=("correlation", "copula", "analysis"),
+            optional=("correlation", "copula", "given", "analysis"),
         )
         g = _limit_state(data["limit_state"], "limit_state", 0)
         # A variable is in use if any situation's limit state takes it.
@@ -129,6 +130,7 @@ def read_problem(path: PathLike) -> ProblemFile:
             variables_from(data["variables"]),
             correlation=correlation_from(data.get("correlation")),
             copula=copulas_from(data.get("copula")),
+            given=evidence_from(data.get("given", []), lambda g, at: _limit_state(g, at, 0)),
         )
         problem = problem.with_limit_state(g) if others else problem
         options = dict(check_table(data.get("analysis", {}), "[analysis]"))

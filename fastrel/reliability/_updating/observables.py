@@ -11,7 +11,7 @@ from fastrel._checks import FloatArray
 from fastrel._errors import EvaluationError, InputError
 from fastrel._estimation.doubts import Doubt, merged
 from fastrel.limit_state import BaseEvidence, Likelihood, Problem
-from fastrel.limit_state._internal import Cost, SharedRuns, describe, logarithm_of
+from fastrel.limit_state._internal import Cost, SharedRuns, TruthError, describe, logarithm_of
 
 MAX_UPDATED_VARIABLES = 2000  # swarms and the posterior's correlations grow with the square
 _STEP = 1e-5  # of forward differences, in standard deviations
@@ -62,7 +62,13 @@ class TrueObservable(Observable):
         except EvaluationError as error:
             if self.item is None:
                 raise
-            raise EvaluationError(f"the evidence {self.item!r}: {error}", error.point) from error
+            message = f"the evidence {self.item!r}: {error}"
+            if isinstance(error.__cause__, TruthError):  # whose advice is about g
+                message = (
+                    f"the evidence {self.item!r} is true or false; "
+                    + self.item._in_place_of_a_condition
+                )
+            raise EvaluationError(message, error.point) from error
 
     def balance(self, u: FloatArray) -> None:
         self._account.allow(self)
