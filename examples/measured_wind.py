@@ -59,10 +59,10 @@ plt.show()
 # What the answer means
 # ---------------------
 # Three families fit the data about equally well, yet as fitted they put the annual pf anywhere from
-# **1.5e-06** to **1.9e-04**. The lowest is an illusion: the GEV's shape is poorly known from 40
-# values, and allowing for that raises its pf to **8.3e-04**.
+# **1.5e-06** to **2e-04**. The lowest is an illusion: the GEV's shape is poorly known from 40
+# values, and allowing for that raises its pf to about **8e-04**.
 #
-# Gumbel's family is the usual one for annual maxima of wind, so its predictive **3.6e-04** is the
+# Gumbel's family is the usual one for annual maxima of wind, so its predictive **4e-04** is the
 # figure to report, with the range beside it. Against a target of one in 100,000 a year, the roof
 # cannot be shown to be safe. The gust holds nearly all the importance, so testing the fixings would
 # change little. :doc:`/data-and-sensitivity` has the options.
