@@ -17,11 +17,17 @@ if TYPE_CHECKING:
 def first_passage(
     result: FirstPassageResult | FirstPassageCurve, path: PathLike | None = None, *, ax: Axes = None
 ) -> "Figure":
-    """Draw what the result has: a curve, FORM's steps and design point, or its convergence."""
+    """Draw pf against the limit; for ``method="form"``, its steps and design point.
+
+    For one limit, six limits around it are analysed roughly. Collapse has no limit to vary, and a
+    pickled result no model, so their convergence is drawn.
+    """
     if isinstance(result, FirstPassageCurve):
         return pf_against_limit(result, path, ax=ax)
     if not isinstance(result, FirstPassageResult):
         raise InputError(f"this draws first_passage's result; got {type(result).__name__}")
+    if result.method != "form" and result._nearby is not None:
+        return pf_against_limit(result, path, ax=ax)
     if result.method != "form":
         from fastrel.plot._reliability import convergence
 
@@ -53,15 +59,24 @@ def design_excitation(
 
 
 def pf_against_limit(
-    result: FirstPassageCurve, path: PathLike | None = None, *, ax: Axes = None
+    result: FirstPassageResult | FirstPassageCurve, path: PathLike | None = None, *, ax: Axes = None
 ) -> "Figure":
-    """Draw the probability of first passage, with its 95% interval, for an array of limits."""
-    if not isinstance(result, FirstPassageCurve):
-        raise InputError("this draws the result of first_passage for an array of limits")
+    """Draw the probability of first passage against the limit, with its 95% interval.
+
+    For one limit, six limits around it are analysed roughly.
+    """
+    if isinstance(result, FirstPassageCurve):
+        points = list(result.results)
+    elif isinstance(result, FirstPassageResult) and result._nearby is not None:
+        points = [result, *result._nearby.around(result)]
+    else:
+        raise InputError(
+            "this draws the result of first_passage for an array of limits, or for one limit "
+            "if it is a number and the result has not been pickled"
+        )
     sheet, (panel,) = new_sheet(ax)
-    limits = result.limit if result.limit.ndim == 1 else result.limit.max(axis=1)
-    order = np.argsort(limits)
-    limits, pf, (low, high) = limits[order], result.pf[order], result.interval[order].T
+    points.sort(key=lambda one: np.max(one.limit))
+    limits, pf, low, high = np.array([(np.max(r.limit), r.pf, *r.interval) for r in points]).T
     found = pf > 0
     errors = np.abs([pf - low, high - pf])[:, found]
     style = {"marker": "o", "ms": 4, "capsize": 3, "label": "estimate and 95% interval"}
@@ -70,10 +85,15 @@ def pf_against_limit(
         panel.plot(
             limits[~found], high[~found], "v", color=COLOURS[1], label="no failure: upper bound"
         )
-    label = "Limit (m)" if result.limit.ndim == 1 else "Largest storey limit (m)"
-    panel.set(
-        xlabel=label, ylabel="Probability of first passage", yscale="log", title=result._title()
-    )
+    if isinstance(result, FirstPassageResult):
+        answer = f"$p_f$ = {result.pf:.3g}" if result.pf else "no failure seen"
+        label = f"the limit, {np.max(result.limit):g}: {answer}"
+        panel.axvline(np.max(result.limit), color=GREY, linestyle="--", linewidth=1, label=label)
+    demand = points[0].demand
+    label = "Largest storey limit" if any(np.ndim(one.limit) for one in points) else "Limit"
+    label += " (m)" if demand == "drift" else f" on {demand.replace('_', ' ')}"
+    panel.set(xlabel=label, ylabel="Probability of first passage", yscale="log")
+    panel.set_title(result._title())
     panel.legend()
     return sheet.finish(path)
 

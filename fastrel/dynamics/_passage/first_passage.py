@@ -19,6 +19,7 @@ from fastrel.dynamics._ground.model import GroundModel, require_ground
 from fastrel.dynamics._passage.integrator import COLLAPSE, DemandIntegrator
 from fastrel.dynamics._passage.job import DEFAULT_COV, PassageJob
 from fastrel.dynamics._passage.model import PassageModel
+from fastrel.dynamics._passage.nearby import NearbyLimits
 from fastrel.dynamics._passage.plausibility import beyond_collapse, impossible_values, result_slips
 from fastrel.dynamics._passage.results import FirstPassageCurve, FirstPassageResult
 from fastrel.dynamics._passage.simulation import GUIDED
@@ -116,9 +117,17 @@ def first_passage(
     """
     sampling = {"n": n, "target_cov": target_cov, "max_samples": max_samples, "rng": rng}
     running = {"threads": threads, "progress": progress, "executor": executor}
-    return announce(
-        run_first_passage(structure, ground, limit, two_sided, method, sampling, running, demand)
+    result = run_first_passage(
+        structure, ground, limit, two_sided, method, sampling, running, demand
     )
+    if isinstance(result, FirstPassageResult) and result.demand != COLLAPSE:
+        quietly = {"threads": threads, "progress": False}
+        vars(result)["_nearby"] = NearbyLimits(
+            lambda other, rough: run_first_passage(
+                structure, ground, other, two_sided, "auto", rough, quietly, demand
+            )
+        )
+    return announce(result)
 
 
 def run_first_passage(

@@ -1,7 +1,7 @@
 """What a first-passage analysis returns."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -64,6 +64,7 @@ class FirstPassageResult(SampledResult):
     design_point: Mapping[str, float] | None = None
     design_excitation: FloatArray | None = None
     design_response: FloatArray | None = None
+    _nearby: ClassVar[Any] = None  # first_passage sets it on each object
 
     def _title(self) -> str:
         return f"First passage ({method_words(self.method)})"
