@@ -71,6 +71,7 @@ class Result(_Frozen):
     # dataclasses.replace has changed does not claim the inputs of the original.
     _inputs: ClassVar[Any] = None
     _part: ClassVar[str] = ""  # its place within the result that the call returned
+    _failure: ClassVar[str] = ""  # the error of which it is the partial result
 
     def __post_init__(self) -> None:
         state = self.__dict__

@@ -1,12 +1,13 @@
 """The record of a call, and the decorator that leaves it on the call's result."""
 
+import dataclasses
 import functools
 import inspect
 import itertools
 import platform
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, ForwardRef, NamedTuple, TypeVar, cast, get_args
 
 import numpy as np
 
@@ -14,13 +15,12 @@ import fastrel
 from fastrel._errors import ConvergenceError
 from fastrel._pickling import Storable
 from fastrel._recording.snapshot import KEPT, MAX_ITEMS, Described, Later, Snapshot, resolved
-from fastrel._results import FrozenMapping, Result
+from fastrel._results import Result
 
 F = TypeVar("F", bound=Callable[..., Any])
 R = TypeVar("R", bound=Result)
 
 _serials = itertools.count()
-_HOLDERS = (Result, tuple, FrozenMapping)
 
 
 class Interface(NamedTuple):
@@ -46,7 +46,7 @@ class Call(Storable):
 
     @functools.cached_property
     def given(self) -> dict[str, Any]:
-        return resolved(self._given)
+        return resolved({name: value for name, value in self._given.items() if name != "cls"})
 
     @functools.cached_property
     def software(self) -> dict[str, str]:
@@ -85,17 +85,18 @@ def recorded(function: F) -> F:
 
     @functools.wraps(function)
     def recording(*arguments: Any, **keywords: Any) -> Any:
-        call, snapshot, given = Call(), Snapshot(), {}
-        for key, value in (*zip(positions, arguments, strict=False), *keywords.items()):
+        call, snapshot = Call(), Snapshot()
+        given = dict(zip(positions, arguments)) | keywords  # noqa: B905  # strict= is slow
+        for key, value in given.items():
             if type(value) in KEPT:
-                given[key] = value
-            elif hasattr(value, "__next__"):  # only the function may use an iterator up
+                continue
+            if hasattr(value, "__next__"):  # only the function may use an iterator up
                 given[key], watched = _watched(value, snapshot)
                 arguments = tuple(watched if one is value else one for one in arguments)
                 keywords = {k: watched if one is value else one for k, one in keywords.items()}
             elif key == "self" and getattr(value, "_inputs", None):
                 given[key] = snapshot.earlier(value, {})
-            elif key != "cls":
+            else:
                 given[key] = snapshot.of(value)
         call.function, call._given = interface(), given
         call.serial, call.steps, call.time = next(_serials), snapshot.steps + 1, time.time()
@@ -103,7 +104,8 @@ def recorded(function: F) -> F:
             result = function(*arguments, **keywords)
         except ConvergenceError as error:
             if isinstance(error.partial, Result):
-                _leave(call, error.partial, "the partial result of a search that failed")
+                _leave(call, error.partial, "partial")
+                error.partial.__dict__["_failure"] = str(error)
             raise
         if isinstance(result, Result) and not (arguments and result is arguments[0]):
             _leave(call, result, "")
@@ -160,17 +162,27 @@ def _leave(call: Call, result: Result, part: str) -> None:
     state["_inputs"] = call
     if part or own:
         state["_part"] = part
-    for name, value in [item for item in state.items() if isinstance(item[1], _HOLDERS)]:
-        if isinstance(value, Result):
+    kind: type = type(result)
+    for name in _holders(kind):
+        if isinstance(value := state.get(name), Result):
             _leave(call, value, _within(part, name))
-        elif value and isinstance(next(iter(_values(value))), Result):
+        elif isinstance(value, tuple | dict):
             for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
                 if isinstance(inner, Result):
                     _leave(call, inner, f"{_within(part, name)}[{key}]")
 
 
-def _values(holder: Any) -> Any:
-    return holder.values() if type(holder) is FrozenMapping else holder
+@functools.cache
+def _holders(kind: Any) -> tuple[str, ...]:
+    """Return the fields that may hold results, so that a quick call looks at no others."""
+
+    def may_hold(annotation: Any) -> bool:
+        if isinstance(annotation, str | ForwardRef):
+            return True
+        is_result = type(annotation) is type and issubclass(annotation, Result)
+        return is_result or any(map(may_hold, get_args(annotation)))
+
+    return tuple(field.name for field in dataclasses.fields(kind) if may_hold(field.type))
 
 
 def _within(part: str, name: str) -> str:

@@ -5,7 +5,9 @@ small things that cannot, such as a distribution, as they are. `resolved` runs f
 pickle, and leaves only numbers, text, small arrays, tuples, dicts and `Described`.
 
 A class says what defines it with ``_as_input()``, which returns a mapping. Without that, its
-``_keywords()``, its dataclass fields or its public attributes are taken.
+``_keywords()``, its dataclass fields or its public attributes are taken. If its objects cannot
+change it sets ``_is_unchanging``, and each is described only once, unless it holds something of the
+user's that can.
 """
 
 import contextlib
@@ -16,8 +18,9 @@ import os
 import pickle
 import sys
 import sysconfig
+import weakref
 from collections.abc import Callable, Collection, Mapping
-from types import FunctionType, MethodType, ModuleType
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,13 +34,15 @@ MAX_TEXT = 20_000  # characters
 MAX_STEPS = 20  # of a chain of calls, each on the result of the last
 _MAX_SCANNED = 100_000  # values; finding the range of a larger array would slow a quick call
 _BUDGET = 30_000  # items of one call in all, with ten of an array's values as one
+_READS_BUDGET = 3_000  # of those, for what a function reads: they are taken anew in each call
 _MAX_DEPTH = 24
 _MAX_OBJECT_DEPTH = 2  # a user's own object may lead to all of their program
 _MAX_PICKLED = 500_000  # bytes: a frame of some thousands of members
 _FIRST_VALUES = 8
-_SCALARS = frozenset({float, int, bool, type(None)})
+_SCALARS: frozenset[type] = frozenset({float, int, bool, type(None)})
 # The types that are kept as they are. Each family of distributions joins when it is first seen.
 KEPT: set[type] = set(_SCALARS)
+_CODE = (ModuleType, FunctionType, BuiltinFunctionType, type, np.ufunc, type(np.where))
 _LIBRARIES = (sysconfig.get_path("stdlib"), os.path.dirname(os.path.dirname(__file__)) + os.sep)
 
 
@@ -59,29 +64,56 @@ class Later(NamedTuple):
     subject: Any
 
 
+class _Taken(NamedTuple):
+    """An unchanging object's snapshot, which holds while the global ``numbers`` are the same."""
+
+    snapshot: Any
+    numbers: tuple[Any, ...]
+    alive: weakref.ref[Any]  # removes the entry when the object goes
+
+
+_TAKEN: dict[int, _Taken] = {}  # by the object's id
+
+
 class Snapshot:
     """Describes the arguments of one call, within one budget."""
 
     left = _BUDGET
-    depth = 0
+    within: tuple[int, ...] = ()  # the ids of what is being described, which may hold itself
     objects = 0  # how deep it is in the user's own objects
-    functions: tuple[Any, ...] = ()  # those being described, which may call themselves
+    passing = 0  # counts the things met that may be otherwise at the next call
+    numbers: tuple[Any, ...] = ()  # each global number met: a weak function, the name, the value
     in_result = False
     steps = 0  # the longest chain of calls behind a result that it has met
 
     def of(self, value: Any) -> Any:
-        kind = type(value)
+        kind: type = type(value)
         if kind in KEPT:
             return value
-        if self.left <= 0 or self.depth >= _MAX_DEPTH:
-            return unrecorded(f"a {kind.__name__}, past the limit on a record's size")
-        self.depth += 1
+        if (taken := _TAKEN.get(key := id(value))) is not None:
+            for function, name, was in taken.numbers:
+                if function().__globals__.get(name) is not was:
+                    break
+            else:
+                self.numbers += taken.numbers
+                return taken.snapshot
+        if key in (within := self.within):
+            return f"({getattr(value, '__name__', 'itself')}, as above)"
+        if self.left <= 0 or len(within) >= _MAX_DEPTH:
+            self.passing += 1
+            return unrecorded(f"{kind.__name__}, past the limit on a record's size")
+        self.within, passing, known = (*within, key), self.passing, len(self.numbers)
         try:
-            return _describer(kind)(self, value)
+            snapshot = _describer(kind)(self, value)
         except Exception:  # a user's object may do anything, and must not stop the analysis
-            return unrecorded(f"a {kind.__name__}")
+            self.passing += 1
+            return unrecorded(f"{kind.__name__}, which could not be read")
         finally:
-            self.depth -= 1
+            self.within = within
+        if passing == self.passing and getattr(kind, "_is_unchanging", False):
+            alive = weakref.ref(value, functools.partial(_TAKEN.pop, key))
+            _TAKEN[key] = _Taken(snapshot, self.numbers[known:], alive)
+        return snapshot
 
     def parts(self, items: Mapping[Any, Any]) -> dict[str, Any]:
         self.left -= len(items)
@@ -164,7 +196,12 @@ class Snapshot:
     def earlier(self, result: Result, fields: dict[str, Any]) -> Described:
         """Return a result that a further call works on."""
         call = result._inputs
-        parts = {"class": type(result).__name__, "fields": fields, "part": result._part}
+        parts: dict[str, Any] = {
+            "class": type(result).__name__,
+            "fields": fields,
+            "part": result._part,
+        }
+        parts["seed"] = getattr(result, "seed", None)
         if call is not None and call.steps >= MAX_STEPS:  # as of a posterior updated for ever
             call, parts["cut"] = None, True
         self.steps = max(self.steps, call.steps if call else 0)
@@ -185,6 +222,7 @@ class Snapshot:
     def _object(self, value: Any) -> Described:
         kind = type(value)
         is_users = not kind.__module__.startswith("fastrel.")
+        self.passing += is_users
         if is_users and (self.objects >= _MAX_OBJECT_DEPTH or _is_from_a_library(kind)):
             inner = (getattr(value, name, None) for name in ("py_func", "pyfunc", "__wrapped__"))
             if function := next((f for f in inner if type(f) is FunctionType), None):
@@ -193,9 +231,11 @@ class Snapshot:
         if dataclasses.is_dataclass(value):
             state = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         else:
-            state = value._asdict() if isinstance(value, tuple) else getattr(value, "__dict__", {})
+            state = value._asdict() if hasattr(value, "_asdict") else getattr(value, "__dict__", {})
         parts = {k: v for k, v in itertools.islice(state.items(), MAX_ITEMS) if k[0] != "_"}
         if is_users:
+            shared = {k: v for k, v in vars(kind).items() if k[0] != "_" and _is_data(v)}
+            parts = shared | parts
             methods = (getattr(kind, name, None) for name in ("__call__", "evaluate"))
             parts |= {m.__name__: m for m in methods if type(m) is FunctionType}
         self.objects += is_users
@@ -208,6 +248,7 @@ class Snapshot:
         return kind.__name__
 
     def _partial(self, partial: "functools.partial[Any]") -> Described:
+        self.passing += 1
         parts = {"function": partial.func, "first arguments": partial.args or None}
         return Described("partial", self.parts(parts | partial.keywords))
 
@@ -215,8 +256,6 @@ class Snapshot:
         return Described("method", self.parts({"function": method.__func__, "of": method.__self__}))
 
     def _function(self, function: FunctionType) -> Any:
-        if function in self.functions:
-            return function.__name__
         code, outside = function.__code__, function.__globals__
         source = source_of(code, code.co_filename)
         reads = {name: outside[name] for name in source.globals if name in outside}
@@ -228,21 +267,30 @@ class Snapshot:
             reads.update(zip((f"{name} (default)" for name in names), defaults, strict=True))
         if defaults_by_name := function.__kwdefaults__:
             reads.update((f"{name} (default)", v) for name, v in defaults_by_name.items())
-        if reads:
-            self.functions += (function,)
-            reads = self.parts(_users_own(reads, source.attributes))
-            self.functions = self.functions[:-1]
+        reads = _users_own(reads, source.attributes)
+        # Most functions read only a few constants, which are quicker to check than to take again.
+        if all(type(v) in _SCALARS and k in source.globals for k, v in reads.items()):
+            self.numbers += tuple((weakref.ref(function), *item) for item in reads.items())
+        else:
+            spared = max(self.left - _READS_BUDGET, 0)
+            self.left, self.passing = self.left - spared, self.passing + 1
+            reads = self.parts(reads)
+            self.left += spared
         return Later(_function, (function.__name__, source, reads))
 
 
+def _is_data(attribute: Any) -> bool:
+    return not (callable(attribute) or hasattr(attribute, "__get__"))
+
+
 def _users_own(reads: dict[str, Any], attributes: tuple[str, ...]) -> dict[str, Any]:
-    """Leave out libraries and their functions, and open the user's own modules."""
+    """Leave out libraries and their functions, and open the user's own modules and classes."""
     kept = {}
     for name, value in reads.items():
-        if not isinstance(value, ModuleType | FunctionType | type | np.ufunc | type(len)):
+        if not isinstance(value, _CODE):
             kept[name] = value
-        elif isinstance(value, ModuleType):
-            if not _is_library(value.__name__):
+        elif isinstance(value, ModuleType | type):
+            if not _is_library(getattr(value, "__module__", value.__name__)):
                 inner = {f"{name}.{a}": vars(value)[a] for a in attributes if a in vars(value)}
                 kept |= _users_own(inner, ())
         elif isinstance(value, FunctionType) and not _is_library(value.__module__):
@@ -334,7 +382,7 @@ def _holds_data(value: Any) -> bool:
 
 
 def _distribution(value: Any, *, moments: bool = True) -> Described:
-    parts = {"text": repr(value)[:MAX_TEXT]}
+    parts: dict[str, Any] = {"text": repr(value)[:MAX_TEXT]}
     parts |= {name: getattr(value, name) for name in ("characteristic", "fractile")}
     if moments:
         with contextlib.suppress(Exception), np.errstate(all="ignore"):  # some have none

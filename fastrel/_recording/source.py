@@ -63,7 +63,7 @@ class FunctionSource:
             if isinstance(node, kind) and _first_line(node) == code.co_firstlineno
         ]
         # Of several lambdas on a line, it is the innermost that holds the code's instructions.
-        return ([node for node in nodes if _holds(node, code)] or nodes or [None])[-1]
+        return next(reversed([node for node in nodes if _holds(node, code)] or nodes), None)
 
 
 @functools.lru_cache(maxsize=_KEPT_CODES)

@@ -3,6 +3,7 @@
 import functools
 import io
 import pickle
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -18,6 +19,7 @@ from fastrel.plot._internal import off_screen
 _MOST_BYTES = 300_000  # of a figure, past which its lines and points become a bitmap
 _BITMAP_DPI = 150
 _MOST_FRAMES = 2
+_NOT_IN_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]|\xef\xbf[\xbe\xbf]")  # in UTF-8
 _FRAME = "The frame, with its supports and its own loads; any load cases are listed under Inputs"
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "fastrel", "svg.image_inline": True}
 _STYLE |= {"text.usetex": False, "text.parse_math": True}  # as plot escapes users' text for
@@ -27,12 +29,12 @@ def figures_of(
     results: Sequence[Result], frames: Sequence[bytes], extra: Mapping[str, Any]
 ) -> list[Block]:
     """Return the results' figures, those of the frames that were analysed, and the user's own."""
-    makers: list[tuple[str, Callable[[], Any]]] = [
-        (drawing.caption, functools.partial(getattr(plot, drawing.plot), subject))
-        for result in results
-        for drawing in layout_of(result).drawings
-        if (subject := drawing.subject(result)) is not None
-    ]
+    by_plot: dict[str, tuple[str, Callable[[], Any]]] = {}  # of a fit and its analysis, the first
+    for result in results:
+        for name, caption, subject_of in layout_of(result).drawings:
+            if name not in by_plot and (subject := subject_of(result)) is not None:
+                by_plot[name] = caption, functools.partial(getattr(plot, name), subject)
+    makers = list(by_plot.values())
     for pickled in list(dict.fromkeys(frames))[:_MOST_FRAMES]:
         makers.append((_FRAME, functools.partial(_frame, pickled)))
     makers += [(caption, functools.partial(_given, one)) for caption, one in extra.items()]
@@ -67,7 +69,7 @@ def _svg(figure: Any) -> bytes:
     def saved() -> bytes:
         content = io.BytesIO()
         figure.savefig(content, format="svg", dpi=_BITMAP_DPI, metadata={"Date": None})
-        return content.getvalue()
+        return _NOT_IN_XML.sub(b"?", content.getvalue())
 
     if len(content := saved()) <= _MOST_BYTES:
         return content

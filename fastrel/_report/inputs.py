@@ -9,8 +9,10 @@ from fastrel._recording.call import Call
 from fastrel._recording.snapshot import MAX_ITEMS, MAX_TEXT, Described
 from fastrel._report.blocks import Block, Code, Cut, Heading, Note, Remark, TextRows
 from fastrel._report.words import (
+    NOT_OBJECTS,
     SHORT,
     are_problems,
+    is_object,
     is_setting,
     is_short,
     kind_of,
@@ -26,7 +28,6 @@ from fastrel._units import G
 _WIDEST_MATRIX = 10  # columns that fit a printed page
 _MOST_SECTIONS = 60  # for the items of one list
 _LONG = 6000  # characters of a run of numbers
-_NOT_OBJECTS = ("some", "distribution", "array", "unrecorded")
 _MEANINGS = {
     "Observed": "Observed: the quantity was seen to be greater than 0.",
     "Measured": "Measured: the values are readings of the quantity, with normal errors.",
@@ -45,6 +46,7 @@ class InputPages:
         self._calls: list[Call] = []
         self.steps: list[tuple[str, list[Block]]] = []  # each function, with its options
         self.warnings: list[str] = []
+        self.seeds: dict[int, str] = {}  # those of earlier steps, with the step
         self.frames: list[bytes] = []
         self._said: dict[str, str] = {}  # the label of each object that was listed apart
 
@@ -91,7 +93,7 @@ class InputPages:
         if kind == "System":
             return self._system(title, value.parts)
         items, more = opened(value)
-        if _is_object(value):
+        if is_object(value):
             self.frames += [value.parts["_pickled"]] if "_pickled" in value.parts else []
             self.inputs.append(Heading(f"{title}: {kind}"))
             return self._parts(title, present(value.parts), kind)
@@ -155,22 +157,28 @@ class InputPages:
         apart: dict[str, dict[str, Any]] = {}
 
         def cell(name: str, value: Any) -> str:
-            if type(value) is tuple and any(map(_is_object, value)):
+            if type(value) is tuple and any(map(is_object, value)):
                 return ", ".join(cell(name, item) for item in value)
-            if not _is_object(value) or len(words(value)) <= SHORT // 2:
+            if not is_object(value) or len(words(value)) <= SHORT // 2:
                 return _cell(name, value)
             if (key := words(value, MAX_TEXT)) not in self._said:
                 self._said[key] = f"{value.kind} {len(self._said) + 1}"
                 apart.setdefault(value.kind, {})[self._said[key]] = value
             return self._said[key]
 
+        # A table's own headers are the user's text; a parameter's name may wrap.
+        header = names if kind == "row" else [label(n, kind).replace("_", " ") for n in names]
         rows = [[k, *(cell(n, one.parts.get(n)) for n in names)] for k, one in items.items()]
-        self.inputs.append(TextRows(rows, (kind, *(label(name, kind) for name in names))))
+        self.inputs.append(TextRows(rows, (kind, *header)))
         for group in apart.values():
             self._alike(title, group)
 
     def _result(self, title: str, parts: dict[str, Any]) -> None:
         self.warnings += parts["warnings"]
+        if parts["seed"] is not None:
+            self.seeds.setdefault(
+                parts["seed"], parts["call"].function.name if parts["call"] else parts["class"]
+            )
         if parts["call"] is not None:
             self.add(parts["call"])
         if parts["call"] is not None and not parts["fields"]:
@@ -338,13 +346,9 @@ def _rounded(value: Any) -> Any:
     return float(f"{value:.6g}") if isinstance(value, float) else value
 
 
-def _is_object(value: Any) -> bool:
-    return isinstance(value, Described) and value.kind not in _NOT_OBJECTS
-
-
 def _title(name: str, value: Any) -> str:
     if name == "self":
-        return "Applied to"
+        return "Data"
     return name.replace("_", " ").capitalize() if name.isidentifier() else name
 
 
@@ -369,7 +373,7 @@ def _are_numbers(value: Any) -> bool:
 def _are_alike(items: Any) -> bool:
     values = list(items.values() if isinstance(items, dict) else items)
     kinds = set(map(kind_of, values))
-    special = {"", *_NOT_OBJECTS, "result", "Problem", "System"}
+    special = {"", *NOT_OBJECTS, "result", "Problem", "System"}
     return (
         len(values) > 1
         and len(kinds) == 1

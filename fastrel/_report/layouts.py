@@ -1,8 +1,11 @@
 """What a report shows of each class of result, beyond what printing it shows."""
 
+import contextlib
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from fastrel._errors import FastrelError
 from fastrel._results import Result
 
 
@@ -39,6 +42,14 @@ def _is_cloud(fit: Any) -> bool:
     return is_cloud(fit)
 
 
+def _fitted(analysis: Any) -> Any:
+    """Return the analysis's fit, if it has one that raises no doubt of its own."""
+    with contextlib.suppress(FastrelError), warnings.catch_warnings(action="ignore"):
+        fit = analysis.fit()
+        return fit if set(fit.warnings) <= set(analysis.warnings) else None
+    return None
+
+
 def _is_single(history: Any) -> bool:
     return "structure" not in history.peak.axes
 
@@ -47,10 +58,12 @@ _SHARES = "Each variable's share of the uncertainty"
 _IMPORTANCE = Drawing("importance", _SHARES)
 _CONVERGENCE = Drawing("convergence", "The estimate and its 95% interval as the samples came in")
 _POSTERIOR = Drawing("posterior", "The variables before and after the evidence")
+_PROGRESS = _CONVERGENCE._replace(subject=_if(lambda r: len(r.history.pf) > 1))
 _PASSAGE = Drawing("first_passage", "First passage")
 _MOMENTS = "Bending moments, on the side in tension"
 _PROFILES = "Peaks up the height"
 _CURVES = Drawing("fragility_curves", "The probability of reaching each state")
+_FITTED = Drawing("fragility_curves", "The lognormal curves that fit() gives", _fitted)
 _CLOUD = Drawing("cloud", "The analyses and their regression", _if(_is_cloud))
 _SHAPE = Drawing("deflected_shape", "The deflected shape")
 
@@ -62,9 +75,9 @@ LAYOUTS = {
     "SystemFormResult": ReportLayout((Drawing("importance", "Each component's share of pf"),)),
     "SamplingResult": ReportLayout((_CONVERGENCE,)),
     "AnalysisResult": ReportLayout(
-        (_CONVERGENCE, Drawing("importance", f"{_SHARES}, by FORM", lambda r: r.form))
+        (_PROGRESS, Drawing("importance", f"{_SHARES}, by FORM", lambda r: r.form))
     ),
-    "UpdatedResult": ReportLayout((_POSTERIOR, _CONVERGENCE)),
+    "UpdatedResult": ReportLayout((_POSTERIOR, _PROGRESS)),
     "UpdatedVariables": ReportLayout((_POSTERIOR,)),
     "SweepResult": ReportLayout(
         (Drawing("sweep", "The index along the sweep", _if(lambda r: 0 < r.beta.ndim <= 2)),),
@@ -120,7 +133,10 @@ LAYOUTS = {
     "VariabilityResult": ReportLayout((_SHAPE,)),
     "FragilityCurve": ReportLayout((_CURVES, _CLOUD)),
     "DamageStates": ReportLayout((_CURVES, _CLOUD)),
-    "IdaResult": ReportLayout((Drawing("ida_curves", "Each record's IDA curve"),), data=True),
+    "IdaResult": ReportLayout(
+        (Drawing("ida_curves", "Each record's IDA curve"), _FITTED), data=True
+    ),
+    "StripeResult": ReportLayout((_FITTED,)),
     "ReturnPeriodModel": ReportLayout(
         (Drawing("demand_hazard", "The fitted lines and their data"),)
     ),

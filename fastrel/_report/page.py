@@ -16,12 +16,11 @@ from fastrel._tables import printable
 _MOST_CHARACTERS = 1_000_000  # of a section's text: some hundreds of printed pages
 _MOST_IN_A_CELL = 2000
 _MOST_ALERTS = 100
-_MOST_COLUMNS = 11  # that fit across a printed page
-_MANY_COLUMNS = 8
+_SMALL_PRINT = 0.86  # the size of a wide table's letters, beside those of others
 _LONG_WORD = 24  # characters, past which a cell may break anywhere rather than widen the page
-_SMALL_TABLE = 6  # rows, which stay on one page
-_LONGEST_UNFOLDED = 18  # rows
-_PAGE_WIDTH, _GUTTER = 112, 2  # characters
+_SMALL_TABLE = 10  # rows, which stay on one page
+_LONGEST_UNFOLDED = 15  # rows
+_PAGE_WIDTH, _GUTTER = 104, 2  # characters, on A4
 _MOST_ACROSS = 4
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?%?|inf|nan)|-|\.\.\.|")
 # Even if some text were to escape, the browser would run nothing and fetch nothing.
@@ -58,7 +57,7 @@ def _text(value: object) -> str:
 
 def _bounded(blocks: Sequence[Block], figures: Iterator[int]) -> Iterator[str]:
     room = _MOST_CHARACTERS
-    for index, (block, following) in enumerate(itertools.pairwise([*blocks, None])):
+    for index, (block, following) in enumerate(itertools.pairwise([*blocks, Remark("")])):
         if (
             isinstance(block, Heading)
             and isinstance(following, Heading)
@@ -106,12 +105,26 @@ def _alert(alert: Alert) -> str:
 
 def _page_wide(table: TextRows) -> Iterator[TextRows]:
     """Split a table that is too wide to print, repeating its first column."""
-    width = max(map(len, table.rows), default=0)
-    pieces = -(-max(width - 1, 1) // (_MOST_COLUMNS - 1)) if width else 0
-    for piece in range(pieces):
-        start, end = (1 + k * (width - 1) // pieces for k in (piece, piece + 1))
-        header = [*table.header[:1], *table.header[start:end]]
-        yield TextRows([[row[0], *row[start:end]] for row in table.rows], header)
+    pieces, room = [[0]], _PAGE_WIDTH / _SMALL_PRINT
+    widths = _least_widths(table)
+    for index, width in enumerate(widths[1:], 1):
+        if len(pieces[-1]) > 1 and sum(widths[k] for k in pieces[-1]) + width > room:
+            pieces.append([0])
+        pieces[-1].append(index)
+    for piece in pieces if table.rows else ():
+        header = [table.header[k] for k in piece] if table.header else ()
+        yield TextRows([[row[k] for k in piece] for row in table.rows], header)
+
+
+def _least_widths(table: TextRows) -> list[int]:
+    """Return the characters that each column needs: a cell breaks only between words."""
+    cells = [table.header, *table.rows] if table.header else table.rows
+    longest = (max(map(_longest_word, column)) for column in zip(*cells, strict=True))
+    return [min(length, _LONG_WORD) + _GUTTER for length in longest]
+
+
+def _longest_word(cell: object) -> int:
+    return max(map(len, str(cell).split()), default=0)
 
 
 def _folded(table: TextRows) -> str:
@@ -135,7 +148,7 @@ def _table(table: TextRows) -> str:
     def line(cells: Sequence[str], tags: Sequence[str]) -> str:
         written = []
         for cell, tag, is_number in zip(cells, tags, numeric, strict=False):
-            is_long = max(map(len, cell.split()), default=0) > _LONG_WORD
+            is_long = _longest_word(cell) > _LONG_WORD
             style = ' class="long"' if is_long else ' class="number"' if is_number else ""
             written.append(f"<{tag}{style}>{_text(cell)}</{tag}>")
         return f"<tr>{''.join(written)}</tr>"
@@ -143,5 +156,6 @@ def _table(table: TextRows) -> str:
     head = f"<thead>{line(table.header, ['th'] * len(numeric))}</thead>" if table.header else ""
     tags = ["th", "td"] if is_pairs else ["td"] * len(numeric)
     body = "\n".join(line(row, tags) for row in rows)
-    kind = ' class="pairs"' if is_pairs else ' class="wide"' if len(tags) > _MANY_COLUMNS else ""
+    is_wide = sum(_least_widths(table)) > _PAGE_WIDTH * _SMALL_PRINT
+    kind = ' class="pairs"' if is_pairs else ' class="wide"' if is_wide else ""
     return f"<table{kind}>{head}<tbody>\n{body}</tbody></table>"

@@ -15,8 +15,8 @@ from fastrel._columns import filled
 from fastrel._errors import InputError
 from fastrel._estimation.results import method_words
 from fastrel._files import PathLike, require_path, write_whole
-from fastrel._recording.call import Call, software
-from fastrel._report.blocks import Alert, Block, Code, Cut, Heading, Note, TextRows
+from fastrel._recording.call import software
+from fastrel._report.blocks import Alert, Block, Code, Cut, Heading, Note, Remark, TextRows
 from fastrel._report.figures import figures_of
 from fastrel._report.inputs import InputPages
 from fastrel._report.layouts import layout_of
@@ -84,7 +84,10 @@ def _page(result: Result, title: str | None, figures: Mapping[str, Any], command
     call, shown, pages = result._inputs, (result, *result._reported_with()), InputPages()
     if call is not None:
         pages.add(call)
-    inputs = pages.inputs if call else [Cut(f"The inputs were not recorded. {_NOT_RECORDED}")]
+    inputs: list[Block] = (
+        pages.inputs if call else [Cut(f"The inputs were not recorded. {_NOT_RECORDED}")]
+    )
+    inputs = inputs or [Remark("It was computed from nothing that the user gave.")]
     if result._part:
         assert call is not None
         whole = f"This is one part ({result._part}) of what {call.function.name} gave."
@@ -95,7 +98,7 @@ def _page(result: Result, title: str | None, figures: Mapping[str, Any], command
         "Inputs": inputs,
         "Method and options": _method(shown, pages),
         "Data": [block for one in shown if layout_of(one).data for block in _data(one)],
-        "Provenance": _provenance(shown, call, command),
+        "Provenance": _provenance(shown, pages, command),
     }
     made = f"Computed by fastrel {call.software['fastrel']}, {_when(call.time)}" if call else ""
     subtitle = ". ".join(filter(None, (title and result._title(), made)))
@@ -105,6 +108,8 @@ def _page(result: Result, title: str | None, figures: Mapping[str, Any], command
 
 def _alerts(results: Sequence[Result], others: Sequence[str]) -> list[Alert]:
     doubts = list(dict.fromkeys([*(text for one in results for text in one.warnings), *others]))
+    if failure := results[0]._failure:
+        doubts.insert(0, f"This is not an answer, but how far a failed analysis got: {failure}")
     if not all(np.all(getattr(one, "converged", True)) for one in results):
         doubts = doubts or [_NOT_CONVERGED]
     skipped = list(dict.fromkeys(t for one in results for t in getattr(one, "unchecked", ())))
@@ -171,11 +176,13 @@ def _method(results: Sequence[Result], pages: InputPages) -> list[Block]:
     return blocks
 
 
-def _provenance(results: Sequence[Result], call: Call | None, command: Command) -> list[Block]:
-    seeds = dict.fromkeys(
-        str(s) for one in results if (s := getattr(one, "seed", None)) is not None
-    )
+def _provenance(results: Sequence[Result], pages: InputPages, command: Command) -> list[Block]:
+    call, own = results[0]._inputs, dict.fromkeys(getattr(one, "seed", None) for one in results)
+    seeds = [str(seed) for seed in own if seed is not None]
     rows = [("seed", ", ".join(seeds))] if seeds else []
+    rows += [
+        (f"seed of {step}", str(seed)) for seed, step in pages.seeds.items() if seed not in own
+    ]
     if call is None:
         rows.append(("computed by", "not recorded"))
     else:

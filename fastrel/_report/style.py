@@ -50,7 +50,7 @@ figcaption { font-size: .93em; margin-top: .3em; }
   nav { display: none; }
   h2, h3, thead, .lead-in { break-after: avoid; }
   tr, figure, li, .small { break-inside: avoid; }
-  img { max-height: 112mm; }
+  img { max-height: 102mm; }
   th, td { padding: .12em .55em; }
   .table { overflow: visible; }
   .alert { print-color-adjust: exact; -webkit-print-color-adjust: exact; }

@@ -8,6 +8,8 @@ from fastrel._recording.snapshot import Described
 from fastrel._units import G
 
 SHORT = 110  # characters that still read well in a cell
+NOT_OBJECTS = ("some", "distribution", "array", "unrecorded")
+_NEED_A_SECTION = ("function", "result", "some", "Frame", "Problem", "System")
 _STRUCTURES = ("Oscillator", "ShearBuilding", "NonlinearFrame")
 _GROUNDS = ("KanaiTajimi", "CloughPenzien", "SpectrumCompatible", "TimeVaryingFilter")
 _IN_SI = (*_STRUCTURES, *_GROUNDS, "Record", "TargetSpectrum")
@@ -35,6 +37,10 @@ def label(name: str, kind: str) -> str:
 
 def kind_of(value: Any) -> str:
     return value.kind if isinstance(value, Described) else ""
+
+
+def is_object(value: Any) -> bool:
+    return isinstance(value, Described) and value.kind not in NOT_OBJECTS
 
 
 def present(parts: dict[str, Any]) -> dict[str, Any]:
@@ -98,8 +104,8 @@ def is_short(value: Any) -> bool:
 
 def is_setting(value: Any) -> bool:
     """Whether an argument is a setting, rather than an object that deserves a section."""
-    is_object = isinstance(value, Described) and value.kind != "distribution" and value.parts
-    return not is_object and is_short(value) and not _holds_records(value)
+    has_parts = isinstance(value, Described) and value.kind != "distribution" and value.parts
+    return not has_parts and is_short(value) and not _holds_records(value)
 
 
 def _holds_records(value: Any) -> bool:
@@ -108,9 +114,10 @@ def _holds_records(value: Any) -> bool:
 
 def _is_plain(value: Any) -> bool:
     if isinstance(value, Described):
-        return value.kind not in ("function", "result", "some", "Frame") and _is_plain(value.parts)
+        return value.kind not in _NEED_A_SECTION and _is_plain(value.parts)
     if isinstance(value, tuple | dict):
-        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+        items = named(value).values()
+        return all(map(_is_plain, items)) and sum(map(is_object, items)) <= 1
     return not (isinstance(value, str) and "\n" in value)
 
 

@@ -104,13 +104,13 @@ class CalibrationResult(Result):
 
     def _columns(self) -> Columns:
         own = {
+            "problem": self.problems,
             "weight": self.weights,
             "target_beta": self.target_beta,
             "start_beta": self.start_betas,
             "beta": self.betas,
             "beta_error": self.beta_errors,
         }
-        own = {"problem": self.problems} | own
         return {"problem": self.problems} | beside({**self.situations, **self.factors}, own)
 
     def _remarks(self) -> list[tuple[str, str]]:

@@ -31,6 +31,7 @@ DEMANDS = (
 class Structure(Storable, abc.ABC):
     """What oscillators, shear buildings and frames share. Instances do not change."""
 
+    _is_unchanging = True
     _given: dict[str, Any]
     _nominal: dict[str, FloatArray]
     _variables: tuple[RandomParameter, ...]

@@ -1,6 +1,5 @@
 """A ground acceleration history."""
 
-import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,6 @@ from numpy.typing import ArrayLike
 from fastrel._checks import FloatArray, array, number, one_of
 from fastrel._errors import InputError
 from fastrel._pickling import Storable
-from fastrel._recording.snapshot import Described
 from fastrel._units import G, acceleration_unit
 
 MAX_POINTS = 10_000_000
@@ -41,6 +39,7 @@ class Record(Storable):
     acceleration: FloatArray
     dt: float
     name: str
+    _is_unchanging = True
 
     def __init__(self, values: ArrayLike, *, dt: float, units: str = "m/s2", name: str = ""):
         acceleration = array("acceleration", values, above=-1e100, below=1e100)
@@ -64,13 +63,8 @@ class Record(Storable):
         name = f"{self.name!r}, " if self.name else ""
         return f"Record({name}{len(self):,} points, dt={self.dt:g} s, pga={self.pga / G:.4g} g)"
 
-    @functools.cached_property
-    def _summary(self) -> Described:
-        parts = {"name": self.name, "points": len(self), "dt": self.dt, "pga": self.pga}
-        return Described("Record", parts)
-
-    def _as_input(self) -> Described:
-        return self._summary
+    def _as_input(self) -> dict[str, Any]:
+        return {"name": self.name, "points": len(self), "dt": self.dt, "pga": self.pga}
 
     @property
     def time(self) -> FloatArray:

@@ -99,6 +99,7 @@ class Problem(Storable):
     _evidence: "tuple[Problem, ...]" = ()  # for each item, a problem whose g is its quantity
     processes: Mapping[str, LoadProcess] = FrozenMapping()
     _unused: tuple[str, ...] = ()  # the warning about variables that g does not take
+    _is_unchanging = True
     _compiled: Compiled
     _gradient: UserGradient | None
 

@@ -130,8 +130,8 @@ class Program(Storable, Judged):
 
     def _as_input(self) -> dict[str, Any]:
         return {
-            "command": [self._program, *(argument.text() for argument in self._arguments)],
-            "templates": {name: deck.text() for name, deck in self._files.templates.items()},
+            "command": [self._program, *(argument.as_written() for argument in self._arguments)],
+            "templates": {name: deck.as_written() for name, deck in self._files.templates.items()},
             "files": self._files.copies,
             "stdin": self._stdin,
             "environment variables": tuple(self._environment),  # a value may be a licence key

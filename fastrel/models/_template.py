@@ -108,6 +108,13 @@ class Template:
     def placeholders(self) -> list[Placeholder]:
         return [piece for piece in self.pieces if not isinstance(piece, str)]
 
+    def as_written(self) -> str:
+        """Return it with its placeholders, each with the format that applies to it."""
+        return "".join(
+            piece if isinstance(piece, str) else "{{" + ":".join(filter(None, piece[:2])) + "}}"
+            for piece in self.pieces
+        )
+
     def text(self, point: Mapping[str, float]) -> str:
         return "".join(p if isinstance(p, str) else _written(point[p.name], p) for p in self.pieces)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from fastrel._checks import choice, number
 from fastrel._errors import InputError
+from fastrel._recording.call import recorded
 from fastrel.limit_state import Problem
 from fastrel.limit_state._internal import check_problem
 from fastrel.sfem._frame import Frame
@@ -18,6 +19,7 @@ from fastrel.sfem._outputs import Outputs
 from fastrel.sfem._solver import BatchSolver, Inputs
 
 
+@recorded
 def solve_at(problem: Problem, point: Mapping[str, float] | None = None) -> FrameResponse:
     """Return every displacement and force of a `frame_problem` at given values of its variables.
 

@@ -71,6 +71,8 @@ class Frame(Storable, FrameModel):
     0.004444
     """
 
+    _is_unchanging = True
+
     def __init__(
         self,
         nodes: Mapping[Any, Any],

@@ -16,6 +16,7 @@ from fastrel._estimation.doubts import Doubt
 from fastrel._files import PathLike
 from fastrel._pickling import Storable
 from fastrel._recording.call import recorded
+from fastrel._recording.snapshot import MAX_ITEMS, Described
 from fastrel._results import Result, announce
 from fastrel.fragility import ReturnPeriodModel, fit_return_period
 from fastrel.fragility._internal import (
@@ -83,8 +84,10 @@ class ResultsTable(Storable):
         return f"ResultsTable({self._table.path!r}, {len(self._table):,} rows, {self.methods})"
 
     def _as_input(self) -> dict[str, Any]:
-        names = "measure", "units", "demand"
-        return {"file": self._table.path, "rows": len(self._table)} | attributes(self, *names)
+        stated = {"file": self._table.path} | attributes(self, "measure", "units", "demand")
+        rows = tuple(Described("row", row) for row in self._table.first_rows(MAX_ITEMS))
+        cells = {"items": rows, "count": len(self._table)}
+        return stated | {"rows": Described("some", cells)}
 
     @recorded
     def fit(self, limit: Limits | None = None, *, method: str | None = None) -> Any:

@@ -192,6 +192,13 @@ class TextTable:
         """Return a column's cells, empty or not."""
         return _as_names(self._columns[self.position(name)]).split("\n")
 
+    def first_rows(self, most: int) -> list[dict[str, str]]:
+        """Return the cells as they are written, by header, of the columns that have a role."""
+        used = sorted(set(range(len(self._headers))).difference(self.unassigned))[:most]
+        columns = (self._columns[index].split("\n", most)[:most] for index in used)
+        headers = [self._headers[index] or f"column {index + 1}" for index in used]
+        return [dict(zip(headers, row, strict=True)) for row in zip(*columns, strict=True)]
+
     def texts(self, name: Key) -> list[str]:
         """Return a column's cells as names."""
         index, column, _ = self._lookup(name)
