@@ -4,6 +4,8 @@ import contextlib
 import os
 import reprlib
 import shutil
+import stat
+import sys
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
@@ -41,9 +43,12 @@ def write_whole(path: PathLike, content: bytes) -> None:
             shutil.copymode(target, draft)
         os.replace(draft, target)
     except OSError as error:
-        raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from error
+        is_held = sys.platform == "win32" and isinstance(error, PermissionError) and draft.exists()
+        advice = "; it is read-only, or open in another program" if is_held else ""
+        raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}{advice}") from error
     finally:
         with contextlib.suppress(OSError):
+            draft.chmod(stat.S_IWUSR)  # Windows does not remove a read-only file
             draft.unlink()
 
 

@@ -1,6 +1,8 @@
 # Part of .ci/platforms: CPython 3.13 for Windows, in a virtual environment, under Wine.
 need_packages wine wine64 unzip
 cpython=$work/cpython-windows
+# One is a Western Windows, with code page 1252, and the other a Korean one, with 949.
+[ "$platform" = windows ] && locale=en_US.UTF-8 || locale=ko_KR.UTF-8
 export WINEPREFIX=$here/wine WINEDEBUG=-all LC_ALL=C.UTF-8
 export WINEDLLOVERRIDES="mscoree,mshtml,winedbg.exe=;ucrtbase=n,b"
 trap 'wineserver -k || true; rm -rf "$scratch"' EXIT  # ends only this prefix's programs
@@ -21,7 +23,11 @@ unpack_cpython() {
 }
 
 # Python under Wine needs pipes for its standard streams.
-wrap() { printf '#!/bin/bash\nset -o pipefail\n{ : | wine "%s" "$@" 2>&1 >&3 | cat >&2; } 3>&1 | cat\n' "$1" >"$2"; chmod +x "$2"; }
+wrap() {
+    printf '#!/bin/bash\nset -o pipefail\n{ : | LC_ALL=%s wine "%s" "$@" 2>&1 >&3 | cat >&2; } 3>&1 | cat\n' \
+        "$locale" "$1" >"$2"
+    chmod +x "$2"
+}
 
 start_wine() { wine winecfg -v win10 >/dev/null 2>&1 && wineserver -w; }
 
@@ -37,6 +43,8 @@ for_windows=(--platform win_amd64 --python-version 3.13)
 # pip judges markers by this machine, so it is told of what only Windows needs.
 install_libraries "$venv/Lib/site-packages" "${for_windows[@]}" --no-compile pip colorama tzdata
 pip_install() { env -u PIP_CERT -u PIP_FIND_LINKS "$python" -m pip install --no-index --no-deps --force-reinstall --no-warn-script-location "$@"; }
+
+"$python" -c 'import locale; print("Code page:", locale.getencoding())'
 
 if [ "$platform" = windows ]; then
     PATH=$tools:$PATH .ci/windows-wheel "$cpython" || failed=1

@@ -6,6 +6,7 @@ returns a Result. The first line of its docstring is its help.
 
 import argparse
 import ast
+import errno
 import importlib
 import io
 import json
@@ -66,15 +67,23 @@ def _run(argv: Sequence[str]) -> None:
     messages = list(dict.fromkeys(str(warning.message) for warning in caught))
     try:
         if args.json:
-            print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+            _show(json.dumps(result.to_dict(), indent=2, allow_nan=False))
         else:
-            print(result, *reporter.lines(result), sep="\n")
-        sys.stdout.flush()
+            _show(str(result), *reporter.lines(result))
         for message in messages:
             if args.json or message not in result.warnings:
                 _complain("warning", message)
     finally:  # neither a closed pipe nor a full disk may cost both forms of the result
         reporter.write(result, messages)
+
+
+def _show(*lines: str) -> None:
+    try:
+        print(*lines, sep="\n", flush=True)
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # what Windows calls a broken pipe
+            raise BrokenPipeError from error
+        raise
 
 
 def _complain(kind: str, message: object) -> None:

@@ -114,3 +114,16 @@ def test_a_reader_that_has_gone_is_no_traceback():
     )
     os.close(write)
     assert (done.returncode, done.stderr) == (1, b"")
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="elsewhere an open file can be replaced")
+def test_a_file_that_is_open_in_another_program_is_left_whole(cli, tmp_path):
+    (figure := tmp_path / "figure.svg").write_bytes(b"old")
+    with open(figure, "rb"):
+        error = cli.error(
+            "run", EXAMPLES / "tension_bar.toml", "--method", "form", "--plot", figure
+        )
+    assert "open in another program" in error
+    assert [(file.name, file.read_bytes()) for file in tmp_path.iterdir()] == [
+        (figure.name, b"old")
+    ]

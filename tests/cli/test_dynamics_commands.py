@@ -113,7 +113,7 @@ def test_a_file_gives_the_reference_and_flags_override_its_analysis(cli, tmp_pat
     check(data, REFERENCE["yielding"])
     assert (data["n_evaluations"], data["seed"]) == (50_000, 3)
     assert "leave out their flags" in cli.error("first-passage", path, "--damping", 0.02)
-    path.write_text(path.read_text().replace("hardening", "hardning"))
+    path.write_text(path.read_text("utf-8").replace("hardening", "hardning"))
     assert "did you mean 'hardening'" in cli.error("first-passage", path)
 
 
@@ -153,7 +153,7 @@ def test_figures(cli, record, tmp_path, arguments, label):
     command, *flags = arguments
     source = ("--seed", 1) if command == "first-passage" else record
     cli.text(command, *source, *flags, "--plot", tmp_path / "figure.svg")
-    assert label in (tmp_path / "figure.svg").read_text().replace("\\$", "$")
+    assert label in (tmp_path / "figure.svg").read_text("utf-8").replace("\\$", "$")
 
 
 @at_a_coarse_step

@@ -60,7 +60,7 @@ def test_figures(cli, tmp_path, figure):
         "frame", EXAMPLES / "portal_frame.toml", "-n", 200, "--plot", path, "--figure", figure
     )
     assert "largest stress" in text
-    assert "(m)" in path.read_text()
+    assert "(m)" in path.read_text("utf-8")
 
 
 @pytest.mark.parametrize(

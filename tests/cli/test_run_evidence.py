@@ -35,7 +35,7 @@ def test_run_updates_and_a_constant_of_the_evidence_can_be_set(cli, write, tmp_p
         )
         assert result["posterior"]["mean"]["r"] == pytest.approx(mean, abs=0.05)
         assert result["prior_pf"] == pytest.approx(ndtr(-(5**0.5)), rel=0.2)
-    assert "posterior" in figure.read_text()
+    assert "posterior" in figure.read_text("utf-8")
     assert "evidence" in cli.error("run", path, "--method", "form")
     assert "evidence" in cli.error("run", path, "--sweep", "bias=0:1:3")
 

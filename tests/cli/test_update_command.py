@@ -12,7 +12,7 @@ def test_parks_column(cli, tmp_path):
     assert report["posterior"]["mean"] == pytest.approx(5523, abs=0.5)
     assert report["design"]["updated"]["capacity"] == pytest.approx(2331.0, abs=0.05)
     assert report["design"]["tests_only"]["capacity"] == pytest.approx(2147.8, abs=0.05)
-    assert "strength (psi)" in (tmp_path / "a.svg").read_text()
+    assert "strength (psi)" in (tmp_path / "a.svg").read_text("utf-8")
     (line,) = (s for s in cli.text(*args).splitlines() if s.startswith("  design capacity"))
     assert line.split()[-2:] == ["2147.8", "2331"]
 

@@ -28,7 +28,7 @@ situations = [
 
 @pytest.mark.filterwarnings("ignore:.*so much curvature")
 def test_a_calibration(cli, tmp_path):
-    text = EXAMPLE.read_text().replace("[0.2,", "[0.1, 0.2,").replace("0.8]", "0.8, 0.9]")
+    text = EXAMPLE.read_text("utf-8").replace("[0.2,", "[0.1, 0.2,").replace("0.8]", "0.8, 0.9]")
     (path := tmp_path / "code.toml").write_text(text + 'fixed = ["gamma_q"]\n')
     found = cli.json("run", path, "--plot", tmp_path / "betas.png")
     right = CASES["calibrate_one_factor"]["value"]["by_form"]

@@ -14,7 +14,7 @@ def cases(records, kind):
     path = records.parent / "reference" / "ground_motion.json"
     if not path.exists():
         pytest.skip("no reference values")
-    return [case for case in json.loads(path.read_text())["cases"] if case["kind"] == kind]
+    return [case for case in json.loads(path.read_text("utf-8"))["cases"] if case["kind"] == kind]
 
 
 def read(records, name):

@@ -2,9 +2,9 @@ import json
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from numpy._core import _multiarray_umath
 
 from fastrel import InputError
 from fastrel._kernels import LEVEL, levels
@@ -16,11 +16,10 @@ def run_at(level, *arguments):
     return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
 
 
-@pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="reads Linux's list of features")
-def test_the_level_is_what_linux_reports():
-    flags = set(Path("/proc/cpuinfo").read_text().split())
-    avx2 = {"avx2", "fma", "bmi2"} <= flags
-    assert levels.highest_level() == avx2 + ({"avx512f", "avx512dq", "avx512vl"} <= flags)
+def test_the_level_is_what_numpy_finds():
+    features = {name for name, found in _multiarray_umath.__cpu_features__.items() if found}
+    avx2 = {"AVX2", "FMA3"} <= features
+    assert levels.highest_level() == avx2 + ({"AVX512F", "AVX512DQ", "AVX512VL"} <= features)
 
 
 def test_a_level_that_the_cpu_lacks_is_refused(monkeypatch):

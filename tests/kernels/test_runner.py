@@ -63,7 +63,19 @@ def test_the_thread_count_follows_the_environment(monkeypatch):
         thread_count()
 
 
-@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_ctrl_c_is_seen_whichever_thread_receives_it():
+    """On Windows that is never the main thread."""
+
+    def task(block):
+        if block == 50:
+            threading.Thread(target=signal.raise_signal, args=[signal.SIGINT]).start()
+        time.sleep(0.001)
+
+    with pytest.raises(KeyboardInterrupt):
+        run_blocks(task, 60_000, threads=3)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows sends Ctrl-C only to a whole console")
 def test_ctrl_c_ends_a_job_that_would_take_days():
     code = (
         "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler)\n"

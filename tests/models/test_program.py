@@ -86,16 +86,16 @@ def test_files_folders_input_and_environment():
     solve, text = "solve", '#!/bin/sh\ncat - in/deck mesh/parts/a; echo " $UNITS"; rm -r mesh'
     if WINDOWS:
         solve = "solve.bat"
-        steps = f'"{sys.executable}" -Sc "print(input())"', r"type in\deck", r"type mesh\parts\a"
+        steps = '"%PYTHON%" -Sc "print(input())"', r"type in\deck", r"type mesh\parts\a"
         text = "\n".join(["@echo off", *steps, "echo  %UNITS%", "rmdir /s /q mesh", ""])
-    Path(solve).write_text(text, encoding="oem" if WINDOWS else "utf-8")
+    Path(solve).write_text(text)
     Path(solve).chmod(0o555)
     solver = fr.Program(
         [f"./{solve}"],
         templates={"in/deck": "deck"},
         files=["mesh", Path(solve)],
         stdin="in/deck",
-        environment={"UNITS": "SI"},
+        environment={"UNITS": "SI", "PYTHON": sys.executable},
         read=lambda folder: (folder / "stdout.txt").read_text(),
     )
     os.chdir("mesh")

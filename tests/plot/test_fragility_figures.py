@@ -24,7 +24,7 @@ def test_curves_data_and_bands(tmp_path):
     assert ax.lines[1].get_ydata() == pytest.approx([0.2, 0.55, 0.9])
     assert len(ax.collections) == 3
     assert ax.get_xlabel() == "PGA (g)"
-    assert "$a_{" in (tmp_path / "a.svg").read_text()
+    assert "$a_{" in (tmp_path / "a.svg").read_text("utf-8")
 
 
 def test_censored_records_stay_in_the_denominator():

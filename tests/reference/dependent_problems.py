@@ -6,7 +6,7 @@ from pathlib import Path
 import fastrel as fr
 from fastrel.probability._internal import distribution_from_table
 
-CASES = {c["id"]: c for c in json.loads(Path(__file__).with_suffix(".json").read_text())}
+CASES = {c["id"]: c for c in json.loads(Path(__file__).with_suffix(".json").read_text("utf-8"))}
 
 
 def build(name, g=None):

@@ -49,7 +49,7 @@ def _stored(case):
 
 STORED = {
     case["id"]: functools.partial(_stored, case)
-    for case in json.loads(Path(__file__).with_suffix(".json").read_text())["cases"]
+    for case in json.loads(Path(__file__).with_suffix(".json").read_text("utf-8"))["cases"]
 }
 OWN = {}
 

@@ -10,6 +10,7 @@ import functools
 import io
 import json
 import pickle
+import sys
 import tempfile
 import warnings
 import zipfile
@@ -114,7 +115,7 @@ def _reliability(folder):
     yield "problem_file", fr.io.read_problem(FILES / "problem.toml")
     yield "system", system
     yield "model", model
-    program = fr.Program(["echo", "{{s:.12e}}"], read=printed)
+    program = fr.Program([sys.executable, "-Sc", "print({{s:.12e}})"], read=printed)
     yield "program", program
     view = fr.Model(program, outputs=["force"]).limit_state("r - force / a")
     yield "problem_outputs", fr.Problem(view, variables)

@@ -181,15 +181,20 @@ def test_sorm_is_not_misled_by_the_rounding_of_the_inputs_at_its_centre():
     assert fr.sorm(problem("inputs 4", fr.Model)).beta == approx(fr.sorm(problem()).beta, abs=0.02)
 
 
+@doubts_expected
 def test_sorm_names_noise_that_only_its_curvatures_cannot_bear():
-    def g(**u):
-        x = np.array(list(u.values()))
-        return 3 - x.sum() / 5 + 1.3e-3 * jitter(x)
+    """FORM bears it in three draws of five, and which ones turns on the platform's last bits."""
 
-    problem = fr.Problem(fr.Model(g), {f"x{i}": UNIT for i in range(25)})
-    assert not fr.form(problem).warnings
+    def problem(draw):
+        def g(**u):
+            x = np.array(list(u.values()))
+            return 3 - x.sum() / 5 + 1.3e-3 * jitter(np.append(x, draw))
+
+        return fr.Problem(fr.Model(g), {f"x{i}": UNIT for i in range(25)})
+
+    borne = next(p for p in map(problem, range(12)) if not fr.form(p).warnings)
     with pytest.warns(fr.FastrelWarning, match="noisy or rounded"):
-        assert fr.sorm(problem).beta == approx(3, abs=0.03)
+        assert fr.sorm(borne).beta == approx(3, abs=0.03)
 
 
 @pytest.mark.parametrize("digits", [4, 6])
