@@ -11,7 +11,7 @@ from tape.api cimport Program
 from tape.functions cimport each
 from tape.nodes cimport (
     FILL, FROM, MINUS, OTHER, OVER, PLUS, SCALE, SCALE_INPUT, SQUARE, TIMES, UNDER, Instruction,
-    Machine, Node, tabled_quantile,
+    Machine, Node,
 )
 from tape.operations cimport (
     ABS, EQUAL, INPUT, LESS, LESS_EQUAL, MAXIMUM, MINIMUM, PARAMETER, PIECEWISE, QUANTILE, SQRT,
@@ -78,18 +78,6 @@ cdef inline double magnitude(double a) noexcept nogil:
     return fabs(a)
 
 
-cdef inline void quantile_row(
-    const Machine* m, Node node, const double* z, double* out
-) noexcept nogil:
-    cdef Py_ssize_t i, missing = 0
-    cdef double slope
-    for i in range(LANES):  # scalar: each lane reads its own cell of the table
-        out[i] = tabled_quantile(m.data + node.c, z[i], &slope)
-        missing += out[i] != out[i]
-    if missing:
-        m.exact_quantiles(m, node.b, z, out, LANES)
-
-
 cdef inline void input_row(
     const double* weights, const double* u, int count, double offset, double* out
 ) noexcept nogil:
@@ -141,7 +129,8 @@ cdef inline void other_rows(
         elif node.op == WHERE:
             where_row(c, a, b, out)
         elif node.op == QUANTILE:
-            quantile_row(m, node, a, out)
+            if m.quantile_row(m.data + node.c, a, out):
+                m.exact_quantiles(m, node.b, a, out, LANES)
         elif node.op == PIECEWISE:
             if m.piecewise_row(m.data + node.c, a, out):
                 m.exact_quantiles(m, node.b, a, out, LANES)

@@ -48,6 +48,7 @@ cdef struct Machine:
     void (*function_rows)(
         const Machine* m, int op, const double* a, const double* b, double* out, Py_ssize_t width
     ) noexcept nogil
+    Py_ssize_t (*quantile_row)(const double* table, const double* z, double* out) noexcept nogil
     Py_ssize_t (*piecewise_row)(const double* table, const double* z, double* out) noexcept nogil
     double (*piecewise)(const double* table, double z, double* slope) noexcept nogil
     void (*exact_quantiles)(

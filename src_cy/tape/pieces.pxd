@@ -10,7 +10,9 @@
 
 from libc.stdint cimport uint32_t
 
+from common.packs cimport PACK, ROW, pack
 from common.vecmath cimport LANES, ROUNDER, to_bits
+from tape.cells cimport read_four
 from tape.nodes cimport TERMS
 
 
@@ -86,22 +88,25 @@ cdef inline void few_steps_row(const double* table, const double* z, double* row
 
 cdef inline void quick_row(const double* table, const double* z, double* row) noexcept nogil:
     """The first and the last cell are NaN, and stand for all that lies beyond them."""
-    cdef Py_ssize_t i, pieces = <Py_ssize_t>table[0] + 1
+    cdef Py_ssize_t i, p, pieces = <Py_ssize_t>table[0] + 1
     cdef const double* cells = table + BREAKS_START + pieces * (1 + POLYNOMIAL_SIZE)
-    cdef const double* c
-    cdef uint32_t cell
-    cdef double[LANES] rounded, t
-    cdef double place, x
+    cdef uint32_t[LANES] at
+    cdef double[LANES] t
+    cdef pack[4] early, late
+    cdef pack x, y
+    cdef double place, rounded
     for i in range(LANES):
         place = z[i] * GUIDE_CELLS_PER_UNIT + 0.5 * GUIDE_CELLS
         place = place if place > 0.5 else 0.5
         place = place if place < GUIDE_CELLS - 0.5 else GUIDE_CELLS - 0.5
-        rounded[i] = (place - 0.5) + ROUNDER  # the cell's number is now in the low bits
-        t[i] = place - (rounded[i] - ROUNDER)
-    for i in range(LANES):  # scalar: each lane reads its own cell
-        cell = <uint32_t>to_bits(rounded[i])
-        c, x = cells + cell * QUICK_TERMS, t[i]
-        row[i] = ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]
+        rounded = (place - 0.5) + ROUNDER  # the cell's number is now in the low bits
+        t[i], at[i] = place - (rounded - ROUNDER), <uint32_t>to_bits(rounded) * QUICK_TERMS
+    for p in range(ROW):
+        read_four(cells, &at[p * PACK], early)
+        read_four(cells + 2, &at[p * PACK], late)
+        x = (<pack*>t)[p]
+        y = ((early[0] * x + early[1]) * x + early[2]) * x + early[3]
+        (<pack*>row)[p] = (y * x + late[2]) * x + late[3]
 
 
 cdef inline Py_ssize_t piecewise_row(

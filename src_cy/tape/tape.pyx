@@ -7,6 +7,7 @@ from libc.string cimport memcpy
 from common.scratch cimport scratch
 from common.vecmath cimport LANES
 from tape.api cimport Program, run_points
+from tape.cells cimport quantile_row
 from tape.functions cimport function_rows
 from tape.lanes cimport SPAN, prepare, run, run_span, set_parameters
 from tape.nodes cimport (
@@ -86,7 +87,7 @@ cdef class Tape:
         m.output = output
         m.quantiles = <void*>quantiles
         m.apply, m.function_rows, m.exact_quantiles = apply, function_rows, exact_quantiles
-        m.piecewise, m.piecewise_row = piecewise, piecewise_row
+        m.piecewise, m.piecewise_row, m.quantile_row = piecewise, piecewise_row, quantile_row
         self.check(len(data), len(quantiles))
         self.list_branches()
         self.plan()
