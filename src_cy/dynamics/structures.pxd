@@ -85,10 +85,11 @@ cdef inline void step_oscillator(Oscillators* o, Py_ssize_t i, double ground_sum
 
     The spring is piecewise linear, so clipping the elastic trial force solves the step exactly.
     """
-    cdef double force = o.plastic_force[i]
-    cdef double load = (o.momentum[i] - ground_sum) - o.twice_k_linear[i] * o.u[i]
-    o.plastic_force[i] = clip(force + o.plastic_share[i] * (load - 2.0 * force), o.strength[i])
-    load = (load - force) - o.plastic_force[i]
+    cdef double force = o.plastic_force[i], share = o.plastic_share[i]
+    # A step waits for the one before, so what needs only the force is kept apart from the load.
+    cdef double load = (o.momentum[i] - o.twice_k_linear[i] * o.u[i]) - (force + ground_sum)
+    o.plastic_force[i] = clip((force - share * force) + share * load, o.strength[i])
+    load -= o.plastic_force[i]
     o.u[i] += o.flexibility[i] * load
     o.momentum[i] = o.momentum_gain[i] * load - o.momentum[i]
 
