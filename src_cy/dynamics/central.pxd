@@ -58,7 +58,8 @@ cdef struct StoreyRow:
 
 cdef struct Towers:
     double[ABREAST] ground  # at the record's last sample
-    double[ABREAST] ahead  # and at its next
+    double[ABREAST] rise  # to its next
+    double[ABREAST] ahead  # and there
     double[ABREAST] per_dt2
     double[ABREAST] scale
     StoreyRow* storeys
@@ -70,7 +71,9 @@ cdef inline pack* at(double* lanes, Py_ssize_t first) noexcept nogil:
     return <pack*>(lanes + first)
 
 
-cdef inline void advance(Towers* t, double fraction, Py_ssize_t n_storeys) noexcept nogil:
+cdef inline void advance(
+    Towers* t, double fraction, Py_ssize_t n_storeys, bint with_dampers
+) noexcept nogil:
     """Note the peaks of the present instant, and move every floor to the next."""
     cdef Py_ssize_t i = 0, j, width = t.width
     cdef StoreyRow* storeys = t.storeys
@@ -79,11 +82,13 @@ cdef inline void advance(Towers* t, double fraction, Py_ssize_t n_storeys) noexc
     cdef uint64_t left, left_alone = 0
     while i < width:
         ground, per_dt2 = at(t.ground, i)[0], at(t.per_dt2, i)[0]
-        ground = ground + (at(t.ahead, i)[0] - ground) * fraction
+        ground = ground + at(t.rise, i)[0] * fraction
         above = total = below = floor = load = ZERO
         for j in range(n_storeys - 1, -1, -1):
             s = &storeys[j].lanes
-            shear = at(s.spring.force, i)[0] + at(s.damper.force, i)[0]
+            shear = at(s.spring.force, i)[0]
+            if with_dampers:
+                shear = shear + at(s.damper.force, i)[0]
             shear = shear + at(s.slope, i)[0] * at(s.spring.u, i)[0]
             step = at(s.floor_step, i)[0]
             load = at(s.mass, i)[0] * ((step + step) * per_dt2 - ground) - shear
@@ -152,7 +157,7 @@ cdef inline bint try_dashpots(Towers* t, double fraction, double* unsettled) noe
         s = &t.storeys[j].lanes
         for i in range(width):
             shear = s.spring.force[i] + s.damper.force[i] + s.slope[i] * s.spring.u[i]
-            inertia = t.ground[i] + (t.ahead[i] - t.ground[i]) * fraction
+            inertia = t.ground[i] + t.rise[i] * fraction
             inertia = 2.0 * s.floor_step[i] * t.per_dt2[i] - inertia
             s.load[i] = s.mass[i] * inertia - shear + carried[i]
             carried[i] = shear + s.link[i] * s.load[i]

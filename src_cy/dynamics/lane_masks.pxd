@@ -11,7 +11,7 @@ cdef extern from * nogil:
     #if FR_PACK == 8
     #include <immintrin.h>
     #define fr_not_under(a, b) ((uint64_t)_mm512_cmp_pd_mask(a, b, _CMP_NLE_UQ))
-    #define fr_larger_size(peak, x) _mm512_max_pd(peak, _mm512_abs_pd(x))
+    #define fr_larger_size(peak, x) _mm512_range_pd(peak, x, 11)  /* larger size, no sign */
     #elif FR_PACK == 4
     #include <immintrin.h>
     #define fr_not_under(a, b) ((uint64_t)_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_NLE_UQ)))

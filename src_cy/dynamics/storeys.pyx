@@ -35,11 +35,13 @@ DAMPER_COLUMN, N_COLUMNS = DAMPER, COLUMNS
 
 cdef struct Job:
     Towers towers
-    const double* record[ABREAST]
-    Py_ssize_t[ABREAST] last  # sample of the record
+    # The row's distinct records, their last samples, and which of them each lane has.
+    const double* records[ABREAST]
+    Py_ssize_t[ABREAST] ends
+    Py_ssize_t[ABREAST] source
+    Py_ssize_t n_records
     Py_ssize_t[ABREAST] analysis
     Py_ssize_t live  # lanes; those that end are replaced by the last
-    bint one_record
     bint has_curves
     bint has_dashpots
     Spring* springs
@@ -110,7 +112,7 @@ cdef void park(Job* job, Py_ssize_t i) noexcept nogil:
     """Bring a lane that is not in use to rest for good."""
     cdef StoreyLanes* s
     cdef Py_ssize_t j
-    job.towers.ground[i] = job.towers.ahead[i] = job.towers.scale[i] = 0.0
+    job.towers.ground[i] = job.towers.rise[i] = job.towers.ahead[i] = job.towers.scale[i] = 0.0
     for j in range(job.towers.n_storeys):
         s = &job.towers.storeys[j].lanes
         s.floor_step[i] = s.slope[i] = s.direction[i] = s.last_velocity[i] = 0.0
@@ -166,10 +168,9 @@ cdef void retire(Job* job, uint64_t ended, uint64_t failed, int status) noexcept
             continue
         report(job, i, FAILED if failed >> i & 1 else status)
         job.live = last = job.live - 1
-        job.record[i], job.last[i] = job.record[last], job.last[last]
-        job.analysis[i] = job.analysis[last]
+        job.source[i], job.analysis[i] = job.source[last], job.analysis[last]
         t.scale[i], t.per_dt2[i] = t.scale[last], t.per_dt2[last]
-        t.ground[i], t.ahead[i] = t.ground[last], t.ahead[last]
+        t.ground[i], t.rise[i], t.ahead[i] = t.ground[last], t.rise[last], t.ahead[last]
         for j in range(t.n_storeys):
             lanes = <double*>&t.storeys[j].lanes
             for k in range(<Py_ssize_t>(sizeof(StoreyLanes) // sizeof(double[ABREAST]))):
@@ -250,55 +251,65 @@ cdef void write_history(Job* job, Py_ssize_t step) noexcept nogil:
             )
 
 
-cdef inline void read_ground(Job* job, Py_ssize_t sample, bint some_end) noexcept nogil:
+cdef inline void read_ground(Job* job, Py_ssize_t sample) noexcept nogil:
     """Move on to this sample of the records, and look at the next."""
     cdef Towers* t = &job.towers
-    cdef Py_ssize_t i, width = min(t.width, ABREAST)
-    cdef double shared
-    if job.one_record and not some_end:
-        shared = job.record[0][sample + 1]
+    cdef Py_ssize_t i, k, width = min(t.width, ABREAST), n = job.n_records
+    cdef double[ABREAST] samples
+    for k in range(n):  # scalar: one value from each record
+        samples[k] = job.records[k][min(sample + 1, job.ends[k])]
+    if n == 1:
         for i in range(width):
-            t.ground[i] = t.ahead[i]
-            t.ahead[i] = t.scale[i] * shared
+            move_on(t, i, samples[0])
     else:
-        for i in range(job.live):
-            t.ground[i] = t.ahead[i]
-            t.ahead[i] = t.scale[i] * job.record[i][min(sample + 1, job.last[i])]
+        for i in range(width):
+            move_on(t, i, samples[job.source[i]])
 
 
-cdef inline void shake_storeys(Job* job, Py_ssize_t substeps, Py_ssize_t n_storeys) noexcept nogil:
+cdef inline void move_on(Towers* t, Py_ssize_t i, double sample) noexcept nogil:
+    t.ground[i] = t.ahead[i]
+    t.ahead[i] = t.scale[i] * sample
+    t.rise[i] = t.ahead[i] - t.ground[i]
+
+
+cdef inline void shake_storeys(
+    Job* job, Py_ssize_t substeps, Py_ssize_t n_storeys, bint plain
+) noexcept nogil:
+    """A ``plain`` job has only piecewise linear springs and linear dampers, and no history."""
     cdef Py_ssize_t i, part, sample = 0, first_end = -1
     cdef double fraction, per_substep = 1.0 / substeps
     cdef uint64_t ended
     while job.live:
         if sample > first_end:
-            first_end = job.last[0]
+            first_end = job.ends[job.source[0]]
             for i in range(job.live):
-                first_end = min(first_end, job.last[i])
-        read_ground(job, sample, sample == first_end)
+                first_end = min(first_end, job.ends[job.source[i]])
+        read_ground(job, sample)
         for part in range(substeps):
             fraction = part * per_substep
             change_segments(job, n_storeys)
-            if job.has_curves:
+            if not plain and job.has_curves:
                 follow_curves(&job.towers)
-            if job.has_dashpots:
+            if not plain and job.has_dashpots:
                 balance_dashpots(job, fraction)
-            advance(&job.towers, fraction, n_storeys)
-            if job.history != NULL:
+            advance(&job.towers, fraction, n_storeys, not plain)
+            if not plain and job.history != NULL:
                 write_history(job, sample * substeps + part)
             if sample == first_end and part == 0:
                 ended = 0
                 for i in range(job.live):
-                    ended |= <uint64_t>(job.last[i] == sample) << i
+                    ended |= <uint64_t>(job.ends[job.source[i]] == sample) << i
                 retire(job, ended, 0, STANDING)
         sample += 1
 
 
 cdef void shake(Job* job, Py_ssize_t substeps) noexcept nogil:
-    if job.towers.n_storeys == 1:
-        shake_storeys(job, substeps, 1)
+    if job.towers.n_storeys > 1:
+        shake_storeys(job, substeps, job.towers.n_storeys, False)
+    elif job.has_curves or job.has_dashpots or job.history != NULL:
+        shake_storeys(job, substeps, 1, False)
     else:
-        shake_storeys(job, substeps, max(job.towers.n_storeys, 2))
+        shake_storeys(job, substeps, 1, True)
 
 
 def run(
@@ -334,15 +345,17 @@ def run(
         job.history, job.n_steps = &history[0, 0, 0, 0], history.shape[2]
     with nogil:
         while first < job.n_analyses:
-            job.live, job.one_record = min(ABREAST, job.n_analyses - first), True
+            job.live, job.n_records = min(ABREAST, job.n_analyses - first), 0
             t.width = (job.live + GROUP - 1) // GROUP * GROUP
             memset(t.storeys, 0, n * sizeof(StoreyRow))
             for i in range(t.width):
                 k = first + min(i, job.live - 1)
                 r = record[k]
-                job.one_record = job.one_record and r == record[first]
-                job.analysis[i], job.last[i] = k, starts[r + 1] - starts[r] - 1
-                job.record[i] = &ground[starts[r]]
+                if i == 0 or r != record[job.analysis[i - 1]]:
+                    job.records[job.n_records] = &ground[starts[r]]
+                    job.ends[job.n_records] = starts[r + 1] - starts[r] - 1
+                    job.n_records += 1
+                job.analysis[i], job.source[i] = k, job.n_records - 1
                 t.scale[i], t.ahead[i] = scale[k], scale[k] * ground[starts[r]]
                 t.per_dt2[i] = (substeps / dt[r]) * (substeps / dt[r])
                 if i == 0 or structure[k] != structure[job.analysis[i - 1]]:
