@@ -31,6 +31,7 @@ from fastrel._estimation.streams import Stream
 from fastrel._kernels import LEVEL, convolution, core
 from fastrel._kernels.runner import run_blocks
 from fastrel._kernels.tape import Op
+from fastrel.dynamics._passage.excitations import Excitation, ExcitationMixture
 from fastrel.dynamics._passage.model import PassageModel
 from fastrel.reliability._sampling.direct_draws import direct_draws
 from fastrel.sfem._solver import Stiffness
@@ -239,6 +240,44 @@ def test_first_passage(report, name, ground):
         operations=operations,
         traffic=traffic,
         working_set=2 * 8 * LANES * steps,
+    )
+
+
+def test_guided_sampling(report):
+    """The three kernels behind a yielding structure's rare failure."""
+    rows, steps, knots = 8, 500, np.arange(-500, 501, 20)
+    u, n = np.empty((rows, steps, LANES)), rows * LANES
+    shape = np.sin(knots / 25) * np.exp(-np.abs(knots) / 100)
+    excitation = Excitation(knots, shape, np.empty(0), np.ones(8), 5.0, 0.6)
+    mixture, stream = ExcitationMixture([excitation], two_sided=True), Stream(1)
+    report(
+        "Excitations: a variate drawn and moved",
+        lambda: mixture.draw(stream, 0, u),
+        u.size,
+        operations=NORMAL + 4 + 3,
+        traffic=8 * (1 + 3 + 4),
+        working_set=2 * u[0].nbytes,
+    )
+    places = excitation.placed()[0][:, None] + knots
+    times, terms = len(places), np.count_nonzero((places > 0) & (places <= steps))
+    report(  # the double sum, then at each time a projection and a density for each sign
+        "Excitations: a sample's weight",
+        lambda: mixture.weights(u, np.arange(n)),
+        n,
+        operations=2 * steps + 2 * terms + times * (7 + 2 * 57),
+        traffic=8 * (4 * steps + terms + 2 * times),
+        working_set=u[0].nbytes,
+    )
+    pier = dyn.Oscillator(period=0.5, yield_force=1.0, hardening=0.05)
+    model = PassageModel(pier, site()._stepped(), np.array([0.08]), True)
+    vibration, g = model.vibration(*model.realise(np.zeros((0, n)))), np.empty((rows, LANES))
+    report(
+        "Yielding oscillator under filtered noise: a step",
+        lambda: vibration.margins(u, g),
+        u.size,
+        operations=6 + 4 + 7 + 3 + 3,  # filter, load, spring, motion, peak
+        traffic=8,
+        working_set=u.nbytes,
     )
 
 
