@@ -10,7 +10,7 @@ flange and a proof load each add to the assessment?
 # %%
 # The beam
 # --------
-# Moments are in kNm. The flange loses ``rate * t**0.7`` of its 20 mm, and the strength falls in
+# Moments are in kNm. The 20 mm flange thins ever more slowly, and the strength falls in
 # proportion. Strength, dead load and the rate of corrosion are uncertain, but they last. The
 # year's heaviest traffic is drawn afresh each year.
 import matplotlib.pyplot as plt

@@ -21,6 +21,7 @@ from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.decisions._life.aiming import LifeAim
 from fastrel.decisions._life.by_time import margin_for
+from fastrel.decisions._life.calendar import Calendar
 from fastrel.decisions._life.curve import Batches, LifeCurve
 from fastrel.decisions._life.densities import Mixed
 from fastrel.decisions._life.effort import effort_for
@@ -35,6 +36,7 @@ from fastrel.reliability._internal import Job
 
 MAX_YEARS = 10_000
 _MOST_DEFAULT_LIVES = 10**7
+_LEAST_RUNS_COUNTED = 10  # for a life, so that a Model gets no more lives than samples elsewhere
 _UNLIKELY_SURVIVAL = 1e-3
 _MISSED_SHARE = 0.1  # of pf: failures between pulses that add more than this are pointed out
 
@@ -120,12 +122,18 @@ def lifetime(
     margin = margin_for(job.evaluator, layout)
     cost = Cost.COSTLY if problem.costly else job.evaluator.cost
     effort = effort_for(cost, traced_by_time=margin.is_traced)
+    runs = _runs_in_a_life(layout)
+    if n is None and max_samples is None and runs * effort.least_lives > effort.default_work:
+        raise InputError(
+            f"each life takes about {runs:,} runs of the Model, and an estimate takes hundreds of "
+            "lives; allow that with max_samples=, or keep t and the loads out of the solver, as in "
+            'solver.limit_state("capacity * (1 - 0.005 * t) - load")'
+        )
     aim = LifeAim(job, layout, survived, effort)
     simulation = aim.simulation(margin)
     histories = simulation.histories
-    most = min(
-        max(effort.default_work // histories.events, effort.least_lives), _MOST_DEFAULT_LIVES
-    )
+    most = effort.default_work // (max(runs, _LEAST_RUNS_COUNTED) if runs else histories.events)
+    most = min(max(most, effort.least_lives), _MOST_DEFAULT_LIVES)
     budget = Budget.from_options(
         n, target_cov, max_samples, default_cov=effort.default_cov, default_max=most
     )
@@ -166,6 +174,18 @@ def lifetime(
             integrated=histories.integrated,
             n_samples=batches.size,
         )
+    )
+
+
+def _runs_in_a_life(layout: LifeLayout) -> int:
+    """Return about how often a life runs a solver: once, if it takes only what lasts."""
+    snapshot = layout.snapshot
+    solvers = [leaf for leaf in snapshot._compiled.batch_leaves if leaf.costly]
+    taken = snapshot.space.behind(name for solver in solvers for name in solver.arguments)
+    if taken.isdisjoint({TIME, *layout.problem.processes}):
+        return len(solvers)
+    return len(Calendar(layout.years, layout.levels)) * 2 ** (
+        len(layout.levels) + len(layout.pulses)
     )
 
 

@@ -19,6 +19,7 @@ from fastrel.reliability._internal import Job
 NEGLIGIBLE = 1e-12  # no effort is spent on the accuracy of a year that is safer than this
 _EVENTS_IN_A_BLOCK = 1 << 16  # the arrays then stay in cache
 _LIVES_SIDE_BY_SIDE, _MOST_EVENTS_AT_ONCE = 32, 1 << 21  # NumPy is slow along shorter rows
+_MOST_VALUES_AT_ONCE = 1 << 23  # a g that is not traced takes every variable at every event
 _MOST_GROWTH = 4  # of the number of lives in a round: a large error is itself a rough figure
 _SPARE = 1.1  # on the number of lives that should just reach the target
 _CURVE_PATIENCE = 4  # times the lives that the whole life's pf took
@@ -43,7 +44,8 @@ class Simulation:
         self.normalised, self.log_scale = True, 0.0
         least = min(_LIVES_SIDE_BY_SIDE, _MOST_EVENTS_AT_ONCE / histories.events)
         lives = max(_EVENTS_IN_A_BLOCK / histories.events, least, 1)
-        lives = min(lives, _MOST_EVENTS_AT_ONCE / (histories.layout.snapshot.dimension + 1))
+        values = histories.events * histories.layout.snapshot.dimension
+        lives = max(min(lives, _MOST_VALUES_AT_ONCE / values), 1)
         self._block_size = 2 ** int(math.log2(lives))  # so that blocks fill the batches evenly
 
     def block(self, stream: Stream, number: int, size: int, *, strict: bool = False) -> LifeBlock:

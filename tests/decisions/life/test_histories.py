@@ -335,3 +335,11 @@ def test_certain_failure_warns_and_leaves_no_hazard_of_zero():
     with pytest.warns(fr.FastrelWarning, match="no chance of survival"):
         life = run("r - 10 * t - s", s=yearly(S), options={"target_cov": None, "n": 2000})
     assert life.pf == 1 and life.hazard[-1] == 1 and np.isinf(life.hazard_cov[-1])
+
+
+def test_a_model_is_not_run_a_million_times_unasked():
+    def never(r, s):
+        raise AssertionError
+
+    with pytest.raises(fr.InputError, match="8,760 runs of the Model"):
+        run(fr.Model(never), s=fr.Renewed(S, per_year=365))
