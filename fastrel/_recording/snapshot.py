@@ -16,15 +16,14 @@ import functools
 import itertools
 import os
 import pickle
-import sys
-import sysconfig
 import weakref
 from collections.abc import Callable, Collection, Mapping
-from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastrel._recording.outside import is_from_a_library, read_by
 from fastrel._recording.source import source_of
 from fastrel._results import FrozenMapping, Result
 
@@ -42,8 +41,6 @@ _FIRST_VALUES = 8
 _SCALARS: frozenset[type] = frozenset({float, int, bool, type(None)})
 # The types that are kept as they are. Each family of distributions joins when it is first seen.
 KEPT: set[type] = set(_SCALARS)
-_CODE = (ModuleType, FunctionType, BuiltinFunctionType, type, np.ufunc, type(np.where))
-_LIBRARIES = (sysconfig.get_path("stdlib"), os.path.dirname(os.path.dirname(__file__)) + os.sep)
 
 
 class Described(NamedTuple):
@@ -223,7 +220,7 @@ class Snapshot:
         kind = type(value)
         is_users = not kind.__module__.startswith("fastrel.")
         self.passing += is_users
-        if is_users and (self.objects >= _MAX_OBJECT_DEPTH or _is_from_a_library(kind)):
+        if is_users and (self.objects >= _MAX_OBJECT_DEPTH or is_from_a_library(kind)):
             inner = (getattr(value, name, None) for name in ("py_func", "pyfunc", "__wrapped__"))
             if function := next((f for f in inner if type(f) is FunctionType), None):
                 return self.of(function)  # under numba, numpy.vectorize or a cache
@@ -256,18 +253,9 @@ class Snapshot:
         return Described("method", self.parts({"function": method.__func__, "of": method.__self__}))
 
     def _function(self, function: FunctionType) -> Any:
-        code, outside = function.__code__, function.__globals__
+        code = function.__code__
         source = source_of(code, code.co_filename)
-        reads = {name: outside[name] for name in source.globals if name in outside}
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=False):
-            with contextlib.suppress(ValueError):  # a cell that has no value yet
-                reads[name] = cell.cell_contents
-        if defaults := function.__defaults__:
-            names = code.co_varnames[code.co_argcount - len(defaults) : code.co_argcount]
-            reads.update(zip((f"{name} (default)" for name in names), defaults, strict=True))
-        if defaults_by_name := function.__kwdefaults__:
-            reads.update((f"{name} (default)", v) for name, v in defaults_by_name.items())
-        reads = _users_own(reads, source.attributes)
+        reads = read_by(function, source)
         # Most functions read only a few constants, which are quicker to check than to take again.
         if all(type(v) in _SCALARS and k in source.globals for k, v in reads.items()):
             self.numbers += tuple((weakref.ref(function), *item) for item in reads.items())
@@ -276,38 +264,11 @@ class Snapshot:
             self.left, self.passing = self.left - spared, self.passing + 1
             reads = self.parts(reads)
             self.left += spared
-        return Later(_function, (function.__name__, source, reads))
+        return Later(_function, (code.co_name, source, reads))
 
 
 def _is_data(attribute: Any) -> bool:
     return not (callable(attribute) or hasattr(attribute, "__get__"))
-
-
-def _users_own(reads: dict[str, Any], attributes: tuple[str, ...]) -> dict[str, Any]:
-    """Leave out libraries and their functions, and open the user's own modules and classes."""
-    kept = {}
-    for name, value in reads.items():
-        if not isinstance(value, _CODE):
-            kept[name] = value
-        elif isinstance(value, ModuleType | type):
-            if not _is_library(getattr(value, "__module__", value.__name__)):
-                inner = {f"{name}.{a}": vars(value)[a] for a in attributes if a in vars(value)}
-                kept |= _users_own(inner, ())
-        elif isinstance(value, FunctionType) and not _is_library(value.__module__):
-            kept[name] = value
-    return kept
-
-
-@functools.lru_cache(maxsize=1024)
-def _is_library(module: str | None) -> bool:
-    file = getattr(sys.modules.get(module or ""), "__file__", None)
-    if module == "__main__" or file is None:
-        return module in sys.builtin_module_names
-    return file.startswith(_LIBRARIES) or any(f"{w}-packages" in file for w in ("site", "dist"))
-
-
-def _is_from_a_library(kind: type) -> bool:
-    return kind.__name__ != "SimpleNamespace" and _is_library(kind.__module__)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -384,6 +345,8 @@ def _holds_data(value: Any) -> bool:
 def _distribution(value: Any, *, moments: bool = True) -> Described:
     parts: dict[str, Any] = {"text": repr(value)[:MAX_TEXT]}
     parts |= {name: getattr(value, name) for name in ("characteristic", "fractile")}
+    if isinstance(data := getattr(value, "data", None), np.ndarray):  # which its text only begins
+        parts["data"] = Snapshot().of(data)
     if moments:
         with contextlib.suppress(Exception), np.errstate(all="ignore"):  # some have none
             parts |= {"mean": float(value.mean), "std": float(value.std)}

@@ -1,11 +1,12 @@
 """Draw a report's figures as SVG, whose letters the reader's browser supplies."""
 
+import contextlib
 import functools
 import io
 import pickle
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from fastrel import plot
@@ -74,11 +75,17 @@ def _svg(figure: Any) -> bytes:
     if len(content := saved()) <= _MOST_BYTES:
         return content
     marks = [m for ax in figure.axes for m in (*ax.lines, *ax.collections, *ax.patches)]
-    before = [mark.get_rasterized() for mark in marks]
+    with _as_bitmaps(marks):
+        return min(content, saved(), key=len)
+
+
+@contextlib.contextmanager
+def _as_bitmaps(artists: Sequence[Any]) -> Iterator[None]:
+    before = [artist.get_rasterized() for artist in artists]
     try:
-        for mark in marks:
-            mark.set_rasterized(True)
-        return saved()
+        for artist in artists:
+            artist.set_rasterized(True)
+        yield
     finally:  # it may be the user's figure
-        for mark, was in zip(marks, before, strict=True):
-            mark.set_rasterized(was)
+        for artist, was in zip(artists, before, strict=True):
+            artist.set_rasterized(was)

@@ -50,6 +50,10 @@ def _fitted(analysis: Any) -> Any:
     return None
 
 
+def _has_a_profile(peaks: Any) -> bool:
+    return peaks.axes == ("storey",) and bool(peaks.converged and not peaks.collapsed)
+
+
 def _is_single(history: Any) -> bool:
     return "structure" not in history.peak.axes
 
@@ -106,12 +110,12 @@ LAYOUTS = {
         (Drawing("suite_spectra", "The records' spectra and their mean"),)
     ),
     "PeakResponse": ReportLayout(
-        (Drawing("storey_profiles", _PROFILES, _if(lambda r: r.axes == ("storey",))),), data=True
+        (Drawing("storey_profiles", _PROFILES, _if(_has_a_profile)),), data=True
     ),
     "TimeHistory": ReportLayout(
         (
             Drawing("time_history", "The ground motion and the response", _if(_is_single)),
-            Drawing("storey_profiles", _PROFILES, _if(lambda r: r.peak.axes == ("storey",))),
+            Drawing("storey_profiles", _PROFILES, _if(lambda r: _has_a_profile(r.peak))),
             Drawing("moment_diagram", _MOMENTS, _if(lambda r: r._states and _is_single(r))),
         )
     ),

@@ -147,6 +147,18 @@ def test_the_source_is_that_which_ran(page, tmp_path):
     assert "kept no source" in page(fr.form(fr.Problem(eval("lambda r, s: r - s"), VARIABLES))).text
 
 
+def test_helpers_in_the_users_installed_package_but_not_in_libraries(page, tmp_path, monkeypatch):
+    (folder := tmp_path / "site-packages").mkdir()
+    (file := folder / "office_checks.py").write_text(
+        "from numpy import atleast_1d\n"
+        "def capacity(r):\n    return 0.875 * atleast_1d(r)\n"
+        "def g(r, s):\n    return capacity(r) - s\n"
+    )
+    monkeypatch.setitem(sys.modules, "office_checks", module := imported(file))
+    text = page(fr.form(fr.Problem(module.g, VARIABLES))).text
+    assert "0.875 * atleast_1d(r)" in text and "def atleast_1d" not in text
+
+
 def test_a_model_and_a_program_without_the_secrets_of_their_environment(page, tmp_path):
     (deck := tmp_path / "deck.py").write_text("print({{r}} - {{s:.9e}})\n")
     program = fr.Program(
@@ -170,7 +182,7 @@ def test_arrays_lists_series_and_iterators_as_they_were(page):
     levels[0], failures["slight"][0] = 9, 9
     report = page(fit)
     assert report.row("intensities") == ["[0.3, 0.6, 1.2]"]
-    assert report.row("failures") == ["{slight: [6, 21, 29]}", "given"]
+    assert report.row("failures") == ["{slight: [6, 21, 29]}"]
     assert "[2, 2.4, 2.5]" in page(fr.annex_d(pd.Series([2.0, 2.4, 2.5]), cov=0.1)).text
     peaks = dyn.peak_response(dyn.Oscillator(period=1.0), (PULSE.scaled(k) for k in (1, 2)))
     assert peaks.displacement[1] == pytest.approx(2 * peaks.displacement[0])
@@ -216,7 +228,7 @@ def test_each_step_behind_a_risk_is_there_with_its_warnings(page):
     report = page(fg.risk(fit.widened(0.3), hazard, years=75))
     steps = "Step 1: fragility.fit_stripes", "Step 2: widened", "Step 3: fragility.risk"
     assert all(step in report.text for step in steps)
-    assert report.row("failures") == ["[9, 1, 24]", "given"] and report.row("years") == [
+    assert report.row("failures") == ["[9, 1, 24]"] and report.row("years") == [
         "75",
         "given",
     ]
@@ -244,6 +256,26 @@ def test_problems_that_differ_in_a_constant_are_one_table(page):
     report = page(fr.calibrate(problems, {"k": 1}, target_beta=3.8))
     assert ["heavy", "1.5"] in report.rows and report.text.count("k * r - a * s") == 1
     assert "k * r - s - 40 * a" in report.text
+
+
+def test_a_constant_that_the_analysis_sets_is_not_shown_as_fixed(page):
+    problem = fr.Problem("k * r - n * s", VARIABLES | {"k": 1, "n": 1.5})
+    for result in (
+        fr.design(problem, "k", target_beta=3),
+        fr.form_sweep(problem, k=[1, 2]),
+        fr.calibrate(problem, {"k": 1}, target_beta=3),
+    ):
+        cells = [cell for row in page(result).rows for cell in row]
+        assert "1 in the problem, but this analysis sets it" in cells and "1.5 (constant)" in cells
+    assert "sets it" not in page(fr.monte_carlo(problem, n=1000, rng=1)).text
+
+
+def test_data_behind_a_distribution_and_a_model_behind_two_limit_states(page):
+    variables = VARIABLES | {"s": fr.Empirical(np.arange(20) * 20.5)}
+    with fr.Model(lambda r, s: (r - s, r + s), outputs=["low", "high"]) as model:
+        system = fr.series(model.limit_state("low"), model.limit_state("900 - high"))
+        text = page(fr.monte_carlo(fr.Problem(system, variables), n=20, rng=1)).text
+    assert "389.5" in text and text.count("(r - s, r + s)") == 1 and "The same Model" in text
 
 
 def test_a_part_says_whose_it_is_and_an_argument_keeps_its_own_record(page):
