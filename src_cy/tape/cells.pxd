@@ -5,7 +5,7 @@ from libc.math cimport NAN
 from libc.stdint cimport uint32_t
 
 from common.packs cimport PACK, ROW, pack
-from common.vecmath cimport LANES
+from common.vecmath cimport LANES, ROUNDER, to_bits
 from tape.nodes cimport CELL_SIZE, CELLS, CELLS_PER_UNIT
 
 cdef extern from * nogil:
@@ -53,13 +53,15 @@ cdef inline Py_ssize_t quantile_row(
     cdef pack[4] c
     cdef pack x, y
     cdef Py_ssize_t i, p, missing = 0
-    cdef double place
-    cdef int cell
+    cdef double place, cell
     for i in range(LANES):
         place = z[i] * CELLS_PER_UNIT + 0.5 * CELLS
-        place = place if (place >= 0.0) & (place < CELLS) else <double>NAN
-        cell = <int>(place if place > 0.0 else 0.0)
-        t[i], at[i] = 2.0 * (place - cell) - 1.0, cell * CELL_SIZE
+        place = place if place >= 0.0 else <double>NAN
+        place = place if place < CELLS else <double>NAN
+        cell = (place + ROUNDER) - ROUNDER
+        cell -= 1.0 if cell > place else 0.0
+        cell = cell if cell > 0.0 else 0.0  # a NaN reads the first cell
+        t[i], at[i] = 2.0 * (place - cell) - 1.0, <uint32_t>to_bits(cell + ROUNDER) * CELL_SIZE
     for p in range(ROW):
         x = (<pack*>t)[p]
         read_four(table, &at[p * PACK], c)
