@@ -26,7 +26,7 @@ from fastrel.reliability._updating.plausibility import surprises_of
 from fastrel.reliability._updating.posterior import UpdatedVariables, updated_variables
 from fastrel.reliability._updating.update import Conclusion, Estimate, Update
 
-_AMPLE = 50_000  # evaluations: enough for small swarms, and to sample after them
+_AMPLE = 100_000  # evaluations: enough for small swarms, and to sample after them
 _PRIOR_SHARE = 0.3
 _LEAST_FOR_PRIOR = 12
 # Without max_evaluations, an integral ends after so many draws times (variables + 8): 15 s or so.

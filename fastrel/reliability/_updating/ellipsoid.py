@@ -8,7 +8,7 @@ import numpy as np
 
 from fastrel._checks import FloatArray
 
-FEW_VARIABLES = 6  # up to here every axis is fitted, whether or not it stands out
+_FEW_VARIABLES = 6  # up to here every axis is fitted, whether or not it stands out
 _POINTS_PER_AXIS = 4
 _THINNEST = 1e-7  # the eigenvalues of a covariance are good to no more than the square of this
 
@@ -47,7 +47,7 @@ class Ellipsoid(NamedTuple):
         scales = np.sqrt(np.maximum(variances, _THINNEST**2))
         # By chance alone, the deviations of a round cloud lie this far from 1 (Marchenko-Pastur).
         chance = math.sqrt(len(scales) / independent)
-        kept = (np.abs(scales - 1) > chance) | (dimension <= FEW_VARIABLES)
+        kept = (np.abs(scales - 1) > chance) | (dimension <= _FEW_VARIABLES)
         axes = axes if basis is None else basis @ axes
         return cls(centre, np.ascontiguousarray(axes.T[kept]), scales[kept])
 

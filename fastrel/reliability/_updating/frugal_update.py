@@ -27,7 +27,7 @@ from fastrel.reliability._updating.weighing import Event, Weighed, check_defined
 _LEARNING_SHARE = 0.5
 _BATCH, _LEAST_DRAWS = 20, 100
 _FREE_COV = 0.25  # of the target: the error that the update on stand-ins adds
-_FREE_DRAWS = 2e6
+_FREE_DRAWS = 1e6
 _HOPELESS = math.log(1e-6)  # a draw that could weigh no more, beside the mean, is not worth a run
 _FAITHFUL = 0.2  # the relative misfit of the weights up to which the stand-ins' posterior is kept
 _MUCH_WIDER = 1.5  # times a measurement's error
@@ -114,10 +114,11 @@ def update_frugally(
     log.append(f"Stand-ins were learnt from {len(apprentice.u)} points, and {verdict}.")
     sharp, g = apprentice.findings, apprentice.g
     blurred = sharp.blurred(apprentice.blur)
-    wide = Update(blurred, g, stream.child(1), _FREE_COV * target_cov, _FREE_DRAWS)
+    free_cov = _FREE_COV * max(target_cov, 1 / account.remaining)  # the runs can do no better
+    wide = Update(blurred, g, stream.child(1), free_cov, _FREE_DRAWS)
     outcome = guess = wide.run()
     if (blurred.stds > sharp.stds).any():
-        outcome = Update(sharp, g, stream.child(2), _FREE_COV * target_cov, _FREE_DRAWS).run()
+        outcome = Update(sharp, g, stream.child(2), free_cov, _FREE_DRAWS).run()
     if outcome.sign != guess.sign:  # pf is near a half
         outcome = outcome.reversed()
     true, doubts = blurred.on(account.seen), list(outcome.doubts)

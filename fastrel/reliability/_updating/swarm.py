@@ -16,7 +16,7 @@ from fastrel._checks import FloatArray
 from fastrel._estimation.resampling import systematic
 from fastrel._estimation.streams import Stream
 from fastrel.reliability._updating.charts import Charts
-from fastrel.reliability._updating.ellipsoid import FEW_VARIABLES, Ellipsoid, squares
+from fastrel.reliability._updating.ellipsoid import Ellipsoid, squares
 from fastrel.reliability._updating.findings import BELOW_ZERO, Findings
 
 # The rows of a swarm's table of values. The measurements' residuals follow.
@@ -25,10 +25,12 @@ _PASSING = 0.15  # the share of the points that pass a threshold
 _EFFECTIVE = 0.3  # the share that stay effective when a power is raised
 _ACCEPTANCE = 0.35
 _MOVES = 2, 12  # at a level, for unit effort
-_TRAVEL = 0.6  # the sum of squared steps, in deviations, after which a point has left its twins
+_TRAVEL = 0.8  # the sum of squared steps, in deviations, after which a point has left its twins
 _FEW_SURVIVORS = 40  # they do not show the shape of their region, so they are moved twice
-_WIDE = 1.3  # a population that is wider than the prior by this has several modes
-_CRAMPED, _THIN = 0.25, 3.0  # a step, and a residual's slope: together they call for charts
+_NARROW = 0.5  # a deviation below which moves follow the points' shape, not the prior's
+_ROOM = 0.7  # the share by which that shape is widened, divided among its axes
+_STUCK = 0.15  # a step below which the shape is fitted again, even between thresholds
+_CRAMPED, _THIN = 0.25, 10.0  # a step, and a residual's slope: together they call for charts
 _STALLS = 4  # levels in a row at which no point does better than the rest
 _MOST_LEVELS = 1000
 _JACOBIAN_VALUES = 1 << 21  # at once
@@ -63,6 +65,9 @@ class Swarm:
         self._powers = {_PRIOR: 1.0}
         self._levels: dict[int, float] = {}
         self._cold, self._step = 1 / heat, 0.8
+        self._shape = Ellipsoid(
+            np.zeros(findings.dimension), np.empty((0, findings.dimension)), np.empty(0)
+        )
         self.u = math.sqrt(heat) * self._normal(size)
         self._values = self._judged(self.u)
 
@@ -121,7 +126,8 @@ class Swarm:
             if stalls > _STALLS * self._effort or self.log_mass < least:
                 return False
             self._levels[row] = level = max(level, final)
-            self._advance(np.where(values <= level, 0.0, -np.inf))
+            # A shape that followed every threshold would shrink to a point, short of the last.
+            self._advance(np.where(values <= level, 0.0, -np.inf), refit=self._step < _STUCK)
         return True
 
     def _raise(self, row: int) -> bool:
@@ -134,7 +140,7 @@ class Swarm:
             self._advance(rise * values)
         return self._powers.get(row) == 1
 
-    def _advance(self, log_weights: FloatArray) -> None:
+    def _advance(self, log_weights: FloatArray, refit: bool = True) -> None:
         top, size = log_weights.max(), len(log_weights)
         weights = np.exp(log_weights - top)
         total = weights.sum()
@@ -143,13 +149,15 @@ class Swarm:
         self.u, self._values = self.u.take(chosen, axis=0), self._values.take(chosen, axis=1)
         self.families = self.families[chosen]
         survivors = total**2 / (weights @ weights)
-        self._move(survivors)
+        self._move(survivors, refit)
         if survivors < _FEW_SURVIVORS:
-            self._move(_FEW_SURVIVORS)
+            self._move(_FEW_SURVIVORS, refit)
 
-    def _move(self, independent: float) -> None:
+    def _move(self, independent: float, refit: bool) -> None:
         """Take Metropolis steps, tuning their length, until the points have spread out."""
-        shape = None if self.curved else self._shape(independent)
+        if refit and not self.curved:
+            self._shape, self._step = self._fitted(independent), max(self._step, 2 * _CRAMPED)
+        shape = None if self.curved else self._shape
         least, most = (self._effort * count for count in _MOVES)
         density, travelled = self.log_density, 0.0
         for move in range(1, most + 1):
@@ -176,13 +184,14 @@ class Swarm:
         steepest = np.median(np.linalg.norm(slopes, axis=2).max(axis=1))
         return bool(steepest * math.sqrt(self._powers[_LIKELIHOOD]) > _THIN)
 
-    def _shape(self, independent: float) -> Ellipsoid:
+    def _fitted(self, independent: float) -> Ellipsoid:
         """Return a normal density to move about: the prior, but where the points are narrower."""
         centre, axes, scales = Ellipsoid.around(
             self.u * math.sqrt(self._cold), independent, lambda: self.findings.normals(self.u[0])
         )
-        kept = scales < (_WIDE if self.u.shape[1] <= FEW_VARIABLES else 1.0)
-        return Ellipsoid(axes[kept] @ centre @ axes[kept], axes[kept], scales[kept])
+        axes, scales = axes[scales < _NARROW], scales[scales < _NARROW]
+        wider = scales * (1 + _ROOM / max(len(scales), 1))
+        return Ellipsoid(axes @ centre @ axes, axes, wider)
 
     def _hop(self, shape: Ellipsoid) -> tuple[FloatArray, None, FloatArray]:
         """Propose by a Crank-Nicolson step, which leaves the shape's density unchanged."""

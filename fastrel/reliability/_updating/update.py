@@ -140,10 +140,10 @@ class Update:
                     self._explore(_LARGER * self._size, _LONGER)
                 self.log.append("That did not settle, so larger swarms explored again.")
                 self._sample(trial=True)
-        if not self._settled and self._part is not None:
-            if self._swarms_do_better() and (outcome := self._by_swarms()):
-                return outcome
-            self._sample(trial=False)
+        in_trouble = self._part is not None and not self._settled
+        if in_trouble and self._swarms_do_better() and (outcome := self._by_swarms()):
+            return outcome
+        self._sample(trial=False)
         return self._outcome()
 
     def _explore(self, size: int, effort: int) -> None:
@@ -194,10 +194,14 @@ class Update:
 
     @property
     def _settled(self) -> bool:
+        """Whether the densities fit, so that only more samples are needed, if anything."""
         if self._part is None:
             return self._routes[0].log_share < _REMOTE
-        met = self._whole.meets(0.7 * self._target) and self._part.meets(self._part_cov)
-        return met and not any(check.exceeds(self._share) for check in self._checks)
+        fit = all(
+            each.meets(cov) or each.meets(math.sqrt(_TRIAL_VARIANCE / max(each.tally.n, 1)))
+            for each, cov in ((self._whole, 0.7 * self._target), (self._part, self._part_cov))
+        )
+        return fit and not any(check.exceeds(self._share) for check in self._checks)
 
     def _swarms_do_better(self) -> bool:
         assert self._part is not None
