@@ -1,13 +1,17 @@
 """Peaks of linear oscillators under two components, along each horizontal direction."""
 
 from libc.math cimport sqrt
+from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
+from common.packs cimport PACK, pack
 from common.scratch cimport scratch
 from common.vecmath cimport LANES
 from dynamics.exact_step cimport Exponentials, exponentials, free_peak
+from dynamics.lane_masks cimport larger_size, lowest_lane
 from dynamics.outline cimport (
-    ANGLES, Arc, Outline, find_least, is_inside, narrow_arc, set_directions, widen,
+    ANGLES, Arc, Outline, arc_of, find_least, find_sectors, narrow_arc, set_directions, widen,
+    widen_along,
 )
 
 cdef enum:
@@ -21,12 +25,12 @@ cdef double PIECE_TURN = 0.6
 
 
 cdef struct Stretch:
-    # CHUNK steps of a row of oscillators under both components: the states at the start, and the
-    # largest squares of the displacement and of the whole state.
-    double[4][LANES] start
-    double[LANES] radius
-    double[LANES] size
-    double ground, slope  # the largest lengths of the ground's vector, and of its change in a step
+    # CHUNK steps of a row of oscillators under both components.
+    double[4][LANES] start  # the states
+    double[LANES] radius  # the largest displacement at a sample
+    double[LANES] bend  # a bound on its second derivative
+    double[LANES] stray  # and on its distance from the chord of a step, if that is read
+    double[LANES] later  # the largest radius plus stray from here to the end
 
 
 cdef struct Steps:
@@ -37,6 +41,7 @@ cdef struct Steps:
     double[LANES] before_im
     double[LANES] after_re
     double[LANES] after_im
+    double[LANES] omega
 
 
 cdef struct Path:
@@ -54,42 +59,72 @@ cdef struct Path:
     double[CHUNK + 1][4] z
 
 
+cdef inline double stray_of(double bend, double size, double omega) noexcept nogil:
+    """How far a path can be from its chord, given the largest |Im(z'')| and |z''| at its start.
+
+    Within a step z'' is a free vibration.
+    """
+    return min(min(size, bend + omega * size) / 8, 2 * size / (omega * omega))
+
+
+cdef inline pack* at(const double* lanes, Py_ssize_t first) noexcept nogil:
+    return <pack*>(lanes + first)
+
+
 cdef void survey(
-    const Steps* shared, const double* first, const double* second, Py_ssize_t count, Stretch* at
+    const Steps* c, const double* first, const double* second, Py_ssize_t count, Py_ssize_t used,
+    bint between, Stretch* stretch,
 ) noexcept nogil:
     """Fill in a stretch, and the start of the next."""
-    cdef Steps c = shared[0]
-    cdef double[LANES] a_re, a_im, b_re, b_im, radius, size
-    cdef Py_ssize_t t, i
-    cdef double x, y, r, p, q, u, v, ground = first[0] ** 2 + second[0] ** 2, slope = 0.0
-    for i in range(LANES):
-        a_re[i], a_im[i] = at.start[0][i], at.start[1][i]
-        b_re[i], b_im[i] = at.start[2][i], at.start[3][i]
-        radius[i] = a_im[i] * a_im[i] + b_im[i] * b_im[i]
-        size[i] = radius[i] + a_re[i] * a_re[i] + b_re[i] * b_re[i]
-    for t in range(count):
+    cdef double[LANES] radius, size
+    cdef pack a_re, a_im, b_re, b_im, x, r, most, whole
+    cdef pack growth_re, growth_im, before_re, before_im, after_re, after_im
+    cdef Py_ssize_t t, i = 0
+    cdef double p, q, u, v, ground = first[0] ** 2 + second[0] ** 2, slope = 0.0
+    for t in range(count):  # scalar: two maxima
         p, q, u, v = first[t], first[t + 1], second[t], second[t + 1]
         ground, slope = max(ground, q * q + v * v), max(slope, (q - p) ** 2 + (v - u) ** 2)
-        for i in range(LANES):
-            x, y = a_re[i], a_im[i]
-            r = c.before_re[i] * p + c.after_re[i] * q
-            a_re[i] = r + c.growth_re[i] * x - c.growth_im[i] * y
-            r = c.before_im[i] * p + c.after_im[i] * q
-            a_im[i] = r + c.growth_re[i] * y + c.growth_im[i] * x
-            x, y = b_re[i], b_im[i]
-            r = c.before_re[i] * u + c.after_re[i] * v
-            b_re[i] = r + c.growth_re[i] * x - c.growth_im[i] * y
-            r = c.before_im[i] * u + c.after_im[i] * v
-            b_im[i] = r + c.growth_re[i] * y + c.growth_im[i] * x
-            r = a_im[i] * a_im[i] + b_im[i] * b_im[i]
-            radius[i] = radius[i] if radius[i] > r else r
-            r += a_re[i] * a_re[i] + b_re[i] * b_re[i]
-            size[i] = size[i] if size[i] > r else r
+    ground, slope = sqrt(ground), sqrt(slope)
+    memset(radius, 0, sizeof(radius))
+    memset(size, 0, sizeof(size))
+    while i < used:
+        growth_re, growth_im = at(c.growth_re, i)[0], at(c.growth_im, i)[0]
+        before_re, before_im = at(c.before_re, i)[0], at(c.before_im, i)[0]
+        after_re, after_im = at(c.after_re, i)[0], at(c.after_im, i)[0]
+        a_re, a_im = at(stretch.start[0], i)[0], at(stretch.start[1], i)[0]
+        b_re, b_im = at(stretch.start[2], i)[0], at(stretch.start[3], i)[0]
+        most = a_im * a_im + b_im * b_im
+        whole = most + a_re * a_re + b_re * b_re
+        for t in range(count):
+            p, q, u, v = first[t], first[t + 1], second[t], second[t + 1]
+            x = a_re
+            a_re = before_re * p + after_re * q + growth_re * x - growth_im * a_im
+            a_im = before_im * p + after_im * q + growth_re * a_im + growth_im * x
+            x = b_re
+            b_re = before_re * u + after_re * v + growth_re * x - growth_im * b_im
+            b_im = before_im * u + after_im * v + growth_re * b_im + growth_im * x
+            r = a_im * a_im + b_im * b_im
+            most, whole = larger_size(most, r), larger_size(whole, r + a_re * a_re + b_re * b_re)
+        at(stretch[1].start[0], i)[0], at(stretch[1].start[1], i)[0] = a_re, a_im
+        at(stretch[1].start[2], i)[0], at(stretch[1].start[3], i)[0] = b_re, b_im
+        at(radius, i)[0], at(size, i)[0] = most, whole
+        i += PACK
     for i in range(LANES):
-        at[1].start[0][i], at[1].start[1][i] = a_re[i], a_im[i]
-        at[1].start[2][i], at[1].start[3][i] = b_re[i], b_im[i]
-        at.radius[i], at.size[i] = radius[i], size[i]
-    at.ground, at.slope = sqrt(ground), sqrt(slope)
+        p = c.omega[i]
+        q = p * (p * sqrt(size[i]) + ground)
+        stretch.radius[i] = sqrt(radius[i])
+        stretch.bend[i] = q + p * p * ground  # within a step, the ground may add to the size
+        stretch.stray[i] = stray_of(q, q + slope, p) if between else 0.0
+
+
+cdef void look_back(Stretch* stretches, Py_ssize_t n) noexcept nogil:
+    cdef double[LANES] most
+    cdef Py_ssize_t i, j
+    memset(most, 0, sizeof(most))
+    for j in range(n - 1, -1, -1):
+        for i in range(LANES):
+            most[i] = max(most[i], stretches[j].radius[i] + stretches[j].stray[i])
+            stretches[j].later[i] = most[i]
 
 
 cdef inline void move(
@@ -101,7 +136,7 @@ cdef inline void move(
     after[1] = c[3] * p + c[5] * q + c[0] * y + c[1] * x
 
 
-cdef void retrace(Path* path, const Stretch* at, Py_ssize_t first_step) noexcept nogil:
+cdef void retrace(Path* path, const Stretch* stretch, Py_ssize_t first_step) noexcept nogil:
     cdef Py_ssize_t t, k, i = path.lane
     cdef const Steps* s = path.steps
     cdef const double* first = path.first + first_step
@@ -110,18 +145,10 @@ cdef void retrace(Path* path, const Stretch* at, Py_ssize_t first_step) noexcept
         s.growth_re[i], s.growth_im[i], s.before_re[i], s.before_im[i], s.after_re[i], s.after_im[i]
     ]
     for k in range(4):
-        path.z[0][k] = at.start[k][i]
+        path.z[0][k] = stretch.start[k][i]
     for t in range(path.count):
         move(c, first[t], first[t + 1], &path.z[t][0], &path.z[t + 1][0])
         move(c, second[t], second[t + 1], &path.z[t][2], &path.z[t + 1][2])
-
-
-cdef inline double stray_of(double bend, double size, double omega) noexcept nogil:
-    """How far a path can be from its chord, given the largest |Im(z'')| and |z''| at its start.
-
-    Within a step z'' is a free vibration.
-    """
-    return min(min(size, bend + omega * size) / 8, 2 * size / (omega * omega))
 
 
 cdef void read_between(
@@ -164,39 +191,34 @@ cdef void read_between(
 
 
 cdef void read_stretch(
-    Outline* outline, Path* path, const Stretch* at, Py_ssize_t first_step, Py_ssize_t piece
+    Outline* outline, Path* path, const Stretch* stretch, Py_ssize_t first_step, Py_ssize_t piece
 ) noexcept nogil:
     """Read the samples, and between them, of each piece that could leave the outline."""
     cdef Py_ssize_t i = path.lane, k, t, start, end
-    cdef double omega = path.omega, bend = omega * (omega * sqrt(at.size[i]) + at.ground)
-    # ``size`` holds at the samples, and one step may add the ground to it.
-    cdef double chord_stray = (bend + omega * omega * at.ground) * (piece * piece / 8.0)
-    cdef double stray = stray_of(bend, bend + at.slope, omega) if path.substeps != 1 else 0.0
+    cdef double stray = stretch.stray[i]
+    cdef double chord_stray = stretch.bend[i] * (piece * piece / 8.0) if piece > 1 else stray
     cdef double[2][4] ends
-    cdef Arc arc, near
+    cdef uint64_t near
+    cdef Arc arc
     arc.count = 0
-    if is_inside(outline, sqrt(at.radius[i]), 0.0, stray):
-        return
     if piece == CHUNK:
         for k in range(4):
-            ends[0][k], ends[1][k] = at[0].start[k][i], at[1].start[k][i]
-        if not narrow_arc(outline, &outline.whole, ends[0], ends[1], chord_stray, &arc):
+            ends[0][k], ends[1][k] = stretch[0].start[k][i], stretch[1].start[k][i]
+        if not arc_of(outline, ends[0], ends[1], chord_stray, &arc):
             return
-    retrace(path, at, first_step)
+    retrace(path, stretch, first_step)
     for k in range((path.count + piece - 1) // piece):
         start, end = k * piece, min((k + 1) * piece, path.count)
-        if piece < CHUNK and not narrow_arc(
-            outline, &outline.whole, path.z[start], path.z[end],
-            chord_stray if piece > 1 else stray, &arc,
-        ):
+        if piece < CHUNK and not arc_of(outline, path.z[start], path.z[end], chord_stray, &arc):
             continue
-        for t in range(start + 1, end):
-            widen(outline, &arc, path.z[t][1], path.z[t][3])
-        for t in range(start, end if path.substeps != 1 else start):
-            if piece == 1:
-                read_between(outline, &arc, path, t, first_step + t)
-            elif narrow_arc(outline, &arc, path.z[t], path.z[t + 1], stray, &near):
-                read_between(outline, &near, path, t, first_step + t)
+        near = 1
+        if piece > 1:
+            near = widen_along(outline, &arc, path.z[start], end - start + 1, stray)
+            near = (near | near >> 1) & ((<uint64_t>1 << (end - start)) - 1)  # now of the steps
+        while near and path.substeps != 1:
+            t = start + lowest_lane(near)
+            near &= near - 1
+            read_between(outline, &arc, path, t, first_step + t)
 
 
 cdef void outline_of(
@@ -204,28 +226,39 @@ cdef void outline_of(
 ) noexcept nogil:
     """Take only the stretches that reach the outline: first their pieces' ends, then the rest."""
     cdef Py_ssize_t n = (steps + CHUNK - 1) // CHUNK, i = path.lane, farthest = 0, piece = 1
-    cdef Py_ssize_t j, k, t
-    cdef const Stretch* at
+    cdef Py_ssize_t j, k = 0, t
+    cdef double largest = 0.0
+    cdef const Stretch* stretch
     while piece < CHUNK and 2 * piece * path.omega <= PIECE_TURN:
         piece *= 2
     for j in range(n):
-        if stretches[j].radius[i] > stretches[farthest].radius[i]:
-            farthest = j
+        if stretches[j].radius[i] > largest:
+            farthest, largest = j, stretches[j].radius[i]
+        elif stretches[j].later[i] <= largest:
+            break
     # Going outwards from the strongest shaking leaves most stretches inside the outline.
-    for k in range(2 * max(farthest + 1, n - farthest)):
+    while k < 2 * max(farthest + 1, n - farthest):
         j = farthest + k // 2 + 1 if k & 1 else farthest - k // 2
-        if 0 <= j < n and stretches[j].radius[i] > outline.least * outline.least:
-            at, path.count = &stretches[j], min(CHUNK, steps - j * CHUNK)
-            widen(outline, &outline.whole, at[1].start[1][i], at[1].start[3][i])
+        k += 1
+        if not 0 <= j < n:
+            continue
+        stretch = &stretches[j]
+        if stretch.later[i] <= outline.least:
+            n = j
+        elif stretch.radius[i] > outline.least:
+            path.count = min(CHUNK, steps - j * CHUNK)
+            widen(outline, &outline.whole, stretch[1].start[1][i], stretch[1].start[3][i])
             if piece < path.count:
-                retrace(path, at, j * CHUNK)
+                retrace(path, stretch, j * CHUNK)
                 for t in range(1, (path.count + piece - 1) // piece):
                     widen(outline, &outline.whole, path.z[t * piece][1], path.z[t * piece][3])
             find_least(outline)
-    path.missed = MISSED * max(sqrt(stretches[farthest].radius[i]), 1e-300)
+    path.missed = MISSED * max(largest, 1e-300)
+    find_sectors(outline)
     for j in range(0 if piece == 1 and path.substeps == 1 else n):
-        path.count = min(CHUNK, steps - j * CHUNK)
-        read_stretch(outline, path, &stretches[j], j * CHUNK, piece)
+        if stretches[j].radius[i] + stretches[j].stray[i] > outline.least:
+            path.count = min(CHUNK, steps - j * CHUNK)
+            read_stretch(outline, path, &stretches[j], j * CHUNK, piece)
 
 
 cdef void add_free_vibration(
@@ -239,6 +272,10 @@ cdef void add_free_vibration(
         z = outline.cosine[k] * a + outline.sine[k] * b
         if z.real * z.real + z.imag * z.imag > outline.peak[k] * outline.peak[k]:
             outline.peak[k] = max(outline.peak[k], free_peak(z, s))
+
+
+cdef Outline BLANK
+set_directions(&BLANK)
 
 
 def rotated_peaks(
@@ -266,11 +303,12 @@ def rotated_peaks(
     cdef list owner = []
     cdef Stretch* stretches = <Stretch*>scratch(owner, (n + 1) * sizeof(Stretch))
     with nogil:
-        set_directions(&outline)
+        outline = BLANK
         memset(&c, 0, sizeof(Steps))
         memset(stretches, 0, sizeof(Stretch))
         for i in range(out.shape[0]):
             pole[i] = omega_dt[i] * (1j * sqrt(1.0 - damping[i] * damping[i]) - damping[i])
+            c.omega[i] = omega_dt[i]
             any_moves |= omega_dt[i] != 0
             e = exponentials(pole[i])
             c.growth_re[i], c.growth_im[i] = e.growth.real, e.growth.imag
@@ -278,7 +316,11 @@ def rotated_peaks(
             c.after_re[i], c.after_im[i] = e.phi2.real, e.phi2.imag
         for k in range(n if any_moves else 0):
             t = k * CHUNK
-            survey(&c, &first[t], &second[t], min(CHUNK, steps - t), &stretches[k])
+            survey(
+                &c, &first[t], &second[t], min(CHUNK, steps - t), out.shape[0], substeps != 1,
+                &stretches[k],
+            )
+        look_back(stretches, n if any_moves else 0)
         path.first, path.second, path.steps, path.substeps = &first[0], &second[0], &c, substeps
         for i in range(out.shape[0]):
             memset(outline.peak, 0, sizeof(outline.peak))
