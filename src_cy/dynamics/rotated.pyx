@@ -114,17 +114,22 @@ cdef void survey(
         q = p * (p * sqrt(size[i]) + ground)
         stretch.radius[i] = sqrt(radius[i])
         stretch.bend[i] = q + p * p * ground  # within a step, the ground may add to the size
-        stretch.stray[i] = stray_of(q, q + slope, p) if between else 0.0
+        stretch.stray[i] = stray_of(q, q + slope, p)
+    if not between:
+        memset(stretch.stray, 0, sizeof(stretch.stray))
 
 
 cdef void look_back(Stretch* stretches, Py_ssize_t n) noexcept nogil:
     cdef double[LANES] most
     cdef Py_ssize_t i, j
+    cdef Stretch* stretch
+    cdef double reach
     memset(most, 0, sizeof(most))
     for j in range(n - 1, -1, -1):
+        stretch = &stretches[j]
         for i in range(LANES):
-            most[i] = max(most[i], stretches[j].radius[i] + stretches[j].stray[i])
-            stretches[j].later[i] = most[i]
+            reach = stretch.radius[i] + stretch.stray[i]
+            stretch.later[i] = most[i] = most[i] if most[i] > reach else reach
 
 
 cdef inline void move(
