@@ -98,9 +98,9 @@ class Charts(NamedTuple):
             if not (going := np.flatnonzero(~solved & (worst < np.inf))).size:
                 break
             if len(going) < len(rows):
-                charts = charts.of(going)
-                rows, rest, along, wanted, miss, before, step, inverse = (
-                    part[going] for part in (rows, rest, along, wanted, miss, before, step, inverse)
+                charts, rows = charts.of(going), rows[going]
+                rest, along, wanted, miss, before, step, inverse = (
+                    part[going] for part in (rest, along, wanted, miss, before, step, inverse)
                 )
             if iteration:
                 predicted = np.einsum("nij,nj->ni", inverse, miss - before)

@@ -35,7 +35,7 @@ class _Process:
 
     def __init__(self) -> None:
         self._thetas: dict[bool, FloatArray | None] = {False: None, True: None}
-        self._rounds = 0
+        self._rounds, self._logarithmic = 0, False
 
     def fit(self, sites: FloatArray, y: FloatArray) -> None:
         finite = np.isfinite(y)

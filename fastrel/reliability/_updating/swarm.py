@@ -133,12 +133,18 @@ class Swarm:
     def _raise(self, row: int) -> bool:
         for _ in range(_MOST_LEVELS):
             values, power = self._cold * self._values[row], self._powers.get(row, 0.0)
-            if power == 1 or values.max() == -np.inf or np.abs(self.u).max(axis=1).min() > FARTHEST:
+            if power == 1 or values.max() == -np.inf or self._is_lost():
                 break
             rise = _rise(values, 1 - power)
             self._powers[row] = 1.0 if rise == 1 - power else power + rise
             self._advance(rise * values)
         return self._powers.get(row) == 1
+
+    def _is_lost(self) -> bool:
+        """Whether every point is, with its residuals, beyond where a density can be computed."""
+        lengths = squares(self.u) + self._powers.get(_LIKELIHOOD, 0.0) * squares(self.residuals)
+        usual = (self.u.shape[1] + self.residuals.shape[1]) / self._cold
+        return bool(lengths.min() > FARTHEST**2 + 2 * usual)
 
     def _advance(self, log_weights: FloatArray, refit: bool = True) -> None:
         top, size = log_weights.max(), len(log_weights)
@@ -220,7 +226,8 @@ class Swarm:
             new, new_r = there.points(z, tempered)
             if not (found := np.flatnonzero(~np.isnan(new_r[:, 0]))).size:
                 continue
-            rows, old, old_r, new, new_r = (a[found] for a in (rows, old, old_r, new, new_r))
+            rows = rows[found]
+            old, old_r, new, new_r = (a[found] for a in (old, old_r, new, new_r))
             new_slopes = scale * findings.jacobian(new)
             back = Charts.at(new, new_r, new_slopes)
             z = back.coordinates(old, old_r)

@@ -214,7 +214,8 @@ class Update:
         """Repeat the route that found the most, and take the error from the runs' scatter."""
         best = max((r for r in self._routes if r.arrived), key=lambda route: route.end.log_mass)
         level = BELOW_ZERO if self._event.sign < 0 else 0.0
-        goal, masses, points = Goal(self._event.margin, level), [], []
+        goal = Goal(self._event.margin, level)
+        masses, points = list[tuple[float, float]](), list[FloatArray]()
         history, spent = list[tuple[int, Estimate]](), 0
         most = self._most / (_CURVED_COST if best.end.curved else 1)
         if self._remaining < _LEAST_RUNS * best.end.spent / _LARGER:
