@@ -30,7 +30,8 @@ _TRIAL_VARIANCE, _LEAST_TRIAL = 30.0, 50_000  # a sample's squared CoV that is w
 _LARGER, _LONGER = 5, 2  # the swarms of a second attempt, and their moves
 _REMOTE = math.log(1e-9)  # a search that ends below this share is not tried again
 _DISAGREEMENT = 4.0  # standard errors
-_ROUGHNESS = 0.15  # what a swarm's families cannot show of its error
+# What a swarm's families cannot show of its error: few are left after a precise measurement.
+_ROUGHNESS, _CURVED_ROUGHNESS = 0.15, 0.3
 _LEAST_RUNS = 16  # of swarms, for their scatter to give an error
 _CURVED_COST = 20  # of a draw that is solved for, in plain ones
 
@@ -81,7 +82,8 @@ class Conclusion(NamedTuple):
 
 
 def rough_share(route: Route) -> Estimate:
-    return Estimate(route.log_share, math.hypot(route.cov, _ROUGHNESS))
+    roughness = _CURVED_ROUGHNESS if route.end.curved else _ROUGHNESS
+    return Estimate(route.log_share, math.hypot(route.cov, roughness))
 
 
 def event_within(found: Exploration, g: Observable) -> tuple[Event, list[Route]]:
