@@ -55,17 +55,17 @@ class Storeys:
         places = np.zeros((2, len(self.springs), storeys.N_COLUMNS), dtype=np.int64)
         values, used = [np.array([0.0, -1.0])], 2
         places[0, :, storeys.DAMPER_COLUMN] = 1
-        starts: dict[int, tuple[int, Any]] = {}
+        known: dict[int, tuple[int, bool, Any]] = {}  # holding a column keeps its id its own
         for j, (spring, damper) in enumerate(zip(self.springs, self.dampers, strict=True)):
             own = self.mass, self.mass_damping, self.dashpot, self.p_delta, self.limit
             columns = dict(enumerate([*(array[:, j] for array in own), *spring._columns()]))
             columns |= enumerate(damper._columns() if damper else (), storeys.DAMPER_COLUMN)
-            for c, column in columns.items():
-                if id(column) not in starts:
-                    starts[id(column)] = used, column
-                    values.append(np.ravel(column))
-                    used += len(values[-1])
-                places[:, j, c] = starts[id(column)][0], np.size(column) > 1
+            for column in columns.values():
+                if id(column) not in known:
+                    values.append(flat := np.asarray(column).ravel())
+                    known[id(column)] = used, len(flat) > 1, column
+                    used += len(flat)
+            places[:, j, list(columns)] = np.array([known[id(c)][:2] for c in columns.values()]).T
         return np.concatenate(values, dtype=float), places
 
     def highest_frequency(self) -> FloatArray:
@@ -82,7 +82,11 @@ class Storeys:
 
 def by_storey(values: Any) -> FloatArray:
     """Return the axes (structure, storey) from a number or a batch's array for each storey."""
-    return np.column_stack(np.broadcast_arrays(*values)).astype(float, copy=False)
+    columns = list(values)
+    table = np.empty((max(map(np.size, columns)), len(columns)))
+    for storey, column in enumerate(columns):
+        table[:, storey] = column
+    return table
 
 
 class CentralAnalyses(Analyses):

@@ -84,6 +84,9 @@ class StoreyStructure(Structure):
         """Give a parameter's values the axes (structure or 1, storey)."""
         values = np.asarray(values, dtype=float)
         values = np.atleast_2d(values) if self._storey_shape else values.reshape(-1, 1)
+        if values.shape[1] == self.n_storeys:  # a small analysis would spend much time below
+            (values := values.view()).flags.writeable = False
+            return values
         return np.broadcast_to(values, (len(values), self.n_storeys))
 
     def _get(self, quantity: str, default: float = math.inf) -> FloatArray:

@@ -71,12 +71,28 @@ cdef inline pack* at(const double* lanes, Py_ssize_t first) noexcept nogil:
     return <pack*>(lanes + first)
 
 
+cdef inline void bound(
+    Stretch* stretch, const double* omega, double ground, double slope
+) noexcept nogil:
+    """At first ``radius`` and ``bend`` hold the largest squares of the displacement and the state.
+
+    ``ground`` and ``slope`` are the largest lengths of the ground's vector and of its steps.
+    """
+    cdef Py_ssize_t i
+    cdef double bend, w
+    for i in range(LANES):
+        w = omega[i]
+        bend = w * (w * sqrt(stretch.bend[i]) + ground)
+        stretch.radius[i] = sqrt(stretch.radius[i])
+        stretch.stray[i] = stray_of(bend, bend + slope, w)
+        stretch.bend[i] = bend + w * w * ground  # within a step, the ground may add to the state
+
+
 cdef void survey(
     const Steps* c, const double* first, const double* second, Py_ssize_t count, Py_ssize_t used,
     bint between, Stretch* stretch,
 ) noexcept nogil:
     """Fill in a stretch, and the start of the next."""
-    cdef double[LANES] radius, size
     cdef pack a_re, a_im, b_re, b_im, x, r, most, whole
     cdef pack growth_re, growth_im, before_re, before_im, after_re, after_im
     cdef Py_ssize_t t, i = 0
@@ -85,8 +101,6 @@ cdef void survey(
         p, q, u, v = first[t], first[t + 1], second[t], second[t + 1]
         ground, slope = max(ground, q * q + v * v), max(slope, (q - p) ** 2 + (v - u) ** 2)
     ground, slope = sqrt(ground), sqrt(slope)
-    memset(radius, 0, sizeof(radius))
-    memset(size, 0, sizeof(size))
     while i < used:
         growth_re, growth_im = at(c.growth_re, i)[0], at(c.growth_im, i)[0]
         before_re, before_im = at(c.before_re, i)[0], at(c.before_im, i)[0]
@@ -107,14 +121,9 @@ cdef void survey(
             most, whole = larger_size(most, r), larger_size(whole, r + a_re * a_re + b_re * b_re)
         at(stretch[1].start[0], i)[0], at(stretch[1].start[1], i)[0] = a_re, a_im
         at(stretch[1].start[2], i)[0], at(stretch[1].start[3], i)[0] = b_re, b_im
-        at(radius, i)[0], at(size, i)[0] = most, whole
+        at(stretch.radius, i)[0], at(stretch.bend, i)[0] = most, whole
         i += PACK
-    for i in range(LANES):
-        p = c.omega[i]
-        q = p * (p * sqrt(size[i]) + ground)
-        stretch.radius[i] = sqrt(radius[i])
-        stretch.bend[i] = q + p * p * ground  # within a step, the ground may add to the size
-        stretch.stray[i] = stray_of(q, q + slope, p)
+    bound(stretch, c.omega, ground, slope)
     if not between:
         memset(stretch.stray, 0, sizeof(stretch.stray))
 
@@ -321,6 +330,8 @@ def rotated_peaks(
             c.after_re[i], c.after_im[i] = e.phi2.real, e.phi2.imag
         for k in range(n if any_moves else 0):
             t = k * CHUNK
+            if out.shape[0] < LANES:  # the lanes not in use stay at rest
+                memset(&stretches[k + 1], 0, sizeof(Stretch))
             survey(
                 &c, &first[t], &second[t], min(CHUNK, steps - t), out.shape[0], substeps != 1,
                 &stretches[k],
