@@ -28,6 +28,7 @@ EVIDENCE_SHARE = 0.4  # of the target CoV, which leaves 0.92 of it to the other 
 _POSTERIOR_SIZES = 10_000, 200_000  # effective samples, for the variables' moments
 _TRIAL_VARIANCE, _LEAST_TRIAL = 30.0, 50_000  # a sample's squared CoV that is worth waiting for
 _LARGER, _LONGER = 5, 2  # the swarms of a second attempt, and their moves
+_MANY_MODES = 8  # parts of the posterior: among so many, small swarms can lose one by chance
 _REMOTE = math.log(1e-9)  # a search that ends below this share is not tried again
 _DISAGREEMENT = 4.0  # standard errors
 # What a swarm's families cannot show of its error: few are left after a precise measurement.
@@ -136,11 +137,11 @@ class Update:
         with self._spending(0.6):
             self._explore(self._size, 1)
         self._sample(trial=True)
-        if not self._settled:
+        if not self._settled or len(self._whole.proposal.patches) >= _MANY_MODES:
             with contextlib.suppress(BudgetError):
                 with self._spending(0.4):
                     self._explore(_LARGER * self._size, _LONGER)
-                self.log.append("That did not settle, so larger swarms explored again.")
+                self.log.append("That left doubts, so larger swarms explored again.")
                 self._sample(trial=True)
         in_trouble = self._part is not None and not self._settled
         if in_trouble and self._swarms_do_better() and (outcome := self._by_swarms()):

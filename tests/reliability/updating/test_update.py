@@ -214,3 +214,10 @@ def test_each_swarm_reaches_failure_by_itself(name):
         with np.errstate(all="ignore"):
             routes = event_within(Exploration(findings, Stream(seed), 1000), account.g)[1]
         assert [r.log_share for r in routes] == pytest.approx([math.log(case.pf)] * 2, abs=0.8)
+
+
+def test_a_mode_that_small_swarms_lose_is_found():
+    """With this seed, the first two swarms both lose the mode that holds a third of pf."""
+    case = CASES["many_modes"]()
+    result = quietly(case.problem, rng=7)
+    assert result.pf == pytest.approx(case.pf, rel=4 * result.cov)
