@@ -31,8 +31,7 @@ _LARGER, _LONGER = 5, 2  # the swarms of a second attempt, and their moves
 _MANY_MODES = 8  # parts of the posterior: among so many, small swarms can lose one by chance
 _REMOTE = math.log(1e-9)  # a search that ends below this share is not tried again
 _DISAGREEMENT = 4.0  # standard errors
-# What a swarm's families cannot show of its error: few are left after a precise measurement.
-_ROUGHNESS, _CURVED_ROUGHNESS = 0.15, 0.3
+_ROUGHNESS = 0.15  # what a swarm's families cannot show of its error
 _LEAST_RUNS = 16  # of swarms, for their scatter to give an error
 _CURVED_COST = 20  # of a draw that is solved for, in plain ones
 
@@ -83,8 +82,7 @@ class Conclusion(NamedTuple):
 
 
 def rough_share(route: Route) -> Estimate:
-    roughness = _CURVED_ROUGHNESS if route.end.curved else _ROUGHNESS
-    return Estimate(route.log_share, math.hypot(route.cov, roughness))
+    return Estimate(route.log_share, math.hypot(route.cov, _ROUGHNESS))
 
 
 def event_within(found: Exploration, g: Observable) -> tuple[Event, list[Route]]:
