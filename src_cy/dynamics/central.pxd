@@ -72,9 +72,13 @@ cdef inline pack* at(double* lanes, Py_ssize_t first) noexcept nogil:
 
 
 cdef inline void advance(
-    Towers* t, double fraction, Py_ssize_t n_storeys, bint with_dampers
+    Towers* t, double fraction, Py_ssize_t n_storeys, bint plain
 ) noexcept nogil:
-    """Note the peaks of the present instant, and move every floor to the next."""
+    """Note the peaks of the present instant, and move every floor to the next.
+
+    A ``plain`` storey is alone, and has a piecewise linear spring and at most a linear damper. Its
+    increment is its floor's step, and is not stored again.
+    """
     cdef Py_ssize_t i = 0, j, width = t.width
     cdef StoreyRow* storeys = t.storeys
     cdef StoreyLanes* s
@@ -87,7 +91,7 @@ cdef inline void advance(
         for j in range(n_storeys - 1, -1, -1):
             s = &storeys[j].lanes
             shear = at(s.spring.force, i)[0]
-            if with_dampers:
+            if not plain:
                 shear = shear + at(s.damper.force, i)[0]
             shear = shear + at(s.slope, i)[0] * at(s.spring.u, i)[0]
             step = at(s.floor_step, i)[0]
@@ -113,7 +117,8 @@ cdef inline void advance(
             du = step - below
             below = step
             u = u + du
-            at(s.spring.increment, i)[0] = du
+            if not plain:
+                at(s.spring.increment, i)[0] = du
             at(s.spring.u, i)[0] = u
             left = exceeds(u, at(s.high, i)[0]) | exceeds(at(s.low, i)[0], u)
             left = (left | exceeds(ZERO, du * at(s.direction, i)[0])) << i

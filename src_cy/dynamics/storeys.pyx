@@ -42,6 +42,7 @@ cdef struct Job:
     Py_ssize_t n_records
     Py_ssize_t[ABREAST] analysis
     Py_ssize_t live  # lanes; those that end are replaced by the last
+    bint plain  # see advance
     bint has_curves
     bint has_dashpots
     Spring* springs
@@ -129,7 +130,7 @@ cdef void report(Job* job, Py_ssize_t i, int status) noexcept nogil:
     cdef Spring* spring
     for j in range(n if status == STANDING else 0):
         s, spring = &job.towers.storeys[j].lanes, job.towers.storeys[j].springs[i]
-        catch_up(s, i, spring)
+        catch_up(s, i, spring, job.plain)
         out[DISPLACEMENT * stride + j] = s.peak_displacement[i] if n > 1 else s.peak_drift[i]
         out[DRIFT * stride + j] = s.peak_drift[i]
         out[RESIDUAL * stride + j] = spring.u
@@ -149,10 +150,12 @@ cdef inline double dissipated(const Spring* spring) noexcept nogil:
     return spring.work - stored if spring.work - stored > 1e-12 * stored else 0.0
 
 
-cdef inline void catch_up(const StoreyLanes* s, Py_ssize_t i, Spring* spring) noexcept nogil:
+cdef inline void catch_up(
+    const StoreyLanes* s, Py_ssize_t i, Spring* spring, bint plain
+) noexcept nogil:
     """Bring a spring to where its lane was before the last increment."""
-    cdef double u = s.spring.u[i] - s.spring.increment[i]
-    if spring.law.follow == NULL:
+    cdef double u = s.spring.u[i] - (s.floor_step[i] if plain else s.spring.increment[i])
+    if plain or spring.law.follow == NULL:
         slide(spring, u)
     else:
         spring.u, spring.force, spring.work = u, s.spring.force[i], s.spring.work[i]
@@ -183,7 +186,7 @@ cdef void retire(Job* job, uint64_t ended, uint64_t failed, int status) noexcept
     t.width = (job.live + GROUP - 1) // GROUP * GROUP
 
 
-cdef inline void change_segments(Job* job, Py_ssize_t n_storeys) noexcept nogil:
+cdef inline void change_segments(Job* job, Py_ssize_t n_storeys, bint plain) noexcept nogil:
     """Hand each lane that has left its segment to the law, and end those that have collapsed."""
     cdef uint64_t left, collapsed = 0, failed = 0
     cdef Py_ssize_t i, j
@@ -203,8 +206,8 @@ cdef inline void change_segments(Job* job, Py_ssize_t n_storeys) noexcept nogil:
                 collapsed |= <uint64_t>1 << i
                 failed |= <uint64_t>(not isfinite(u)) << i
                 continue
-            catch_up(s, i, spring)
-            if storey.spring_law.follow == NULL:
+            catch_up(s, i, spring, plain)
+            if plain or storey.spring_law.follow == NULL:
                 move(spring, u)
                 show_segment(s, i, spring)
                 collapsed |= <uint64_t>spring.failed << i
@@ -242,7 +245,7 @@ cdef void write_history(Job* job, Py_ssize_t step) noexcept nogil:
     for i in range(job.live):
         for j in range(n):
             s, spring = &job.towers.storeys[j].lanes, job.towers.storeys[j].springs[i][0]
-            catch_up(s, i, &spring)
+            catch_up(s, i, &spring, False)
             out = job.history + (job.analysis[i] * job.n_steps + step) * n + j
             out[0], out[stride], out[2 * stride] = spring.u, s.spring.increment[i], spring.force
             out[3 * stride] = dissipated(&spring)
@@ -275,7 +278,6 @@ cdef inline void move_on(Towers* t, Py_ssize_t i, double sample) noexcept nogil:
 cdef inline void shake_storeys(
     Job* job, Py_ssize_t substeps, Py_ssize_t n_storeys, bint plain
 ) noexcept nogil:
-    """A ``plain`` job has only piecewise linear springs and linear dampers, and no history."""
     cdef Py_ssize_t i, part, sample = 0, first_end = -1
     cdef double fraction, per_substep = 1.0 / substeps
     cdef uint64_t ended
@@ -287,12 +289,12 @@ cdef inline void shake_storeys(
         read_ground(job, sample)
         for part in range(substeps):
             fraction = part * per_substep
-            change_segments(job, n_storeys)
+            change_segments(job, n_storeys, plain)
             if not plain and job.has_curves:
                 follow_curves(&job.towers)
             if not plain and job.has_dashpots:
                 balance_dashpots(job, fraction)
-            advance(&job.towers, fraction, n_storeys, not plain)
+            advance(&job.towers, fraction, n_storeys, plain)
             if not plain and job.history != NULL:
                 write_history(job, sample * substeps + part)
             if sample == first_end and part == 0:
@@ -304,12 +306,14 @@ cdef inline void shake_storeys(
 
 
 cdef void shake(Job* job, Py_ssize_t substeps) noexcept nogil:
-    if job.towers.n_storeys > 1:
-        shake_storeys(job, substeps, job.towers.n_storeys, False)
-    elif job.has_curves or job.has_dashpots or job.history != NULL:
+    cdef Py_ssize_t n = job.towers.n_storeys
+    job.plain = n == 1 and not (job.has_curves or job.has_dashpots or job.history != NULL)
+    if job.plain:
+        shake_storeys(job, substeps, 1, True)
+    elif n == 1:
         shake_storeys(job, substeps, 1, False)
     else:
-        shake_storeys(job, substeps, 1, True)
+        shake_storeys(job, substeps, max(n, 2), False)
 
 
 def run(
