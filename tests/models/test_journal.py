@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import os
 import shutil
 import sqlite3
 import struct
@@ -22,7 +23,7 @@ VERSION_1 = Path(__file__).with_name("journal_v1.sqlite")
 
 @pytest.fixture
 def path(tmp_path):
-    return tmp_path / "runs #1 100%?.sqlite"
+    return tmp_path / f"실행 é #1 100%{'' if os.name == 'nt' else '?'}.sqlite"
 
 
 def sample(function, path, n=100, rng=1, **options):

@@ -3,14 +3,14 @@
 import ctypes
 import math
 import os
-import signal
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from reference.costly import PATIENCE, VARIABLES, evaluate, wait_for
+from reference.costly import PATIENCE, VARIABLES, WINDOWS, evaluate, kill, wait_for
 from reference.frames import chung_frame
 from reference.marks import at_a_coarse_step
 from reference.moment_frames import FRAMES, building_of, shaking
@@ -108,6 +108,7 @@ def test_runs_that_meet_in_one_worker_do_not_share_a_process(client, tmp_path):
     assert len({*pids, pid, os.getpid()}) == 4
 
 
+@pytest.mark.skipif(WINDOWS, reason="it holds the GIL by opening a FIFO")
 def test_a_worker_answers_while_a_solver_holds_the_gil(client, tmp_path):
     """One that cannot answer sends no heartbeat either, and is killed after Dask's worker-ttl."""
     os.mkfifo(gate := tmp_path / "gate")
@@ -143,7 +144,7 @@ def test_stopping_early_logs_nothing(client, caplog):
 
 def test_a_program_runs_on_the_cluster(client):
     echo = fr.Program(
-        ["echo", "{{R}}", "{{S}}"],
+        [sys.executable, "-Sc", "print({{R}}, {{S}})"],
         read=lambda folder: [*map(float, (folder / "stdout.txt").read_text().split())],
     )
     model = fr.Model(echo, outputs=["r", "s"], executor=client)
@@ -179,10 +180,13 @@ def test_only_the_guilty_run_is_counted_as_failure(client, tmp_path):
 
 @pytest.mark.parametrize("victim", ["run", "worker"])
 def test_a_killed_dask_worker_loses_nothing(client, tmp_path, victim):
+    if WINDOWS and victim == "run":
+        pytest.skip("Windows does not tell a process that was killed from one that failed")
+
     def frame(R, S):
         if not (tmp_path / "killed").exists():
             (tmp_path / "killed").touch()
-            os.kill(os.getpid() if victim == "run" else pid, signal.SIGKILL)
+            kill(os.getpid() if victim == "run" else pid)
             time.sleep(600)
         return R - S
 

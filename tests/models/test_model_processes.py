@@ -325,7 +325,8 @@ def test_two_analyses_share_one_journal(drivers):
     pair = [drivers.start(company=2) for _ in range(2)]
     assert [drivers.result(driver) for driver in pair] == [drivers.expected()] * 2
     runs = fr.read_journal(drivers.journal)
-    assert sorted(runs["R"]) == sorted(set(drivers.calls()))
+    assert set(runs["R"]) == set(drivers.calls())
+    assert len(set(zip(runs["R"], runs["S"], strict=True))) == len(runs)  # differences share an R
     assert (runs.g == runs["R"] - runs["S"]).all()
 
 
