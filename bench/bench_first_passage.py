@@ -74,47 +74,51 @@ def test_against_openturns(table):
 
 
 def yielding(limit):
-    """Return fastrel's subset simulation, and the limit state for OpenTURNS."""
+    """Return fastrel's results at some seeds, and the limit state for OpenTURNS."""
     force = fr.Lognormal(mean=0.980665, cov=0.15)
     pier, ground = dyn.Oscillator(frequency=2, yield_force=force, hardening=0.05), site()
     model = 0.02, recursion(ground), K, force.median, force.log_std, limit
 
-    def ours(n, runs):
-        return [dyn.first_passage(pier, ground, limit, n=n, rng=k, threads=1) for k in range(runs)]
+    def ours(runs, **options):
+        options |= {"threads": 1}
+        return [dyn.first_passage(pier, ground, limit, rng=k, **options) for k in range(runs)]
 
     return ours, lambda u: peers.yielding_margins(u, *model)
 
 
 @pytest.mark.parametrize("limit", [0.04, 0.08])
-def test_yielding_subset_simulation(table, limit):
-    ours, margins = yielding(limit)
-    runs = ours(10_000, 10)  # one run's CoV is itself uncertain by a fifth
-    pf, cov = np.mean([r.pf for r in runs]), np.mean([r.cov**2 for r in runs]) ** 0.5
-    a = at_one_percent(table.times(lambda: ours(10_000, 10), rounds=3)[0] / 10, cov)
-    job = f"Yielding oscillator, subset to 1% (pf {pf:.0e})"
-    b = timed_subset(margins, 501, pf)
+def test_yielding(table, limit):
+    (ours, margins), runs = yielding(limit), []
+    (seconds,) = table.times(lambda: runs.extend(ours(1, target_cov=0.01)), rounds=1)
+    job = f"Yielding oscillator to 1% (pf {runs[0].pf:.0e})"
+    a, b = at_one_percent(seconds, runs[0].cov), timed_subset(margins, 501, runs[0].pf)
     table.ratio(job, "OpenTURNS subset, numba limit state", a, b, target=100)
 
 
 @pytest.mark.filterwarnings("ignore::fastrel.FastrelWarning")
-def test_yielding_subset_simulation_by_its_scatter(table):
+def test_yielding_by_its_scatter(table):
     """The CoV that OpenTURNS reports leaves out the correlation between levels; this does not."""
-    (ours, margins), n, runs = yielding(0.08), 2000, 20
+    (ours, margins), runs = yielding(0.08), 20
     margins(np.zeros((1, 501)))
     estimates = []
     times = table.times(
-        lambda: estimates.append([(r.pf, r.cov) for r in ours(n, runs)]),
-        lambda: estimates.append([peers.openturns_subset(margins, 501, n, k) for k in range(runs)]),
+        lambda: estimates.append([(r.pf, r.cov) for r in ours(runs)]),
+        lambda: estimates.append([(r.pf, r.cov) for r in ours(runs, method="subset", n=10_000)]),
+        lambda: estimates.append(
+            [peers.openturns_subset(margins, 501, 2000, k) for k in range(runs)]
+        ),
         rounds=1,
     )
     pf, reported = np.transpose(estimates, (2, 0, 1))
     # The deviation of the logarithm is the CoV of a long run, and is steadier in a short one.
     scatter, reported = np.log(pf).std(axis=1, ddof=1), (reported**2).mean(axis=1) ** 0.5
-    assert abs(np.diff(np.log(pf.mean(axis=1)))) < 4 * np.hypot(*scatter) / runs**0.5
-    job = f"Yielding oscillator, subset to 1% by the scatter of {runs} runs (pf {pf.mean():.0e})"
-    peer = "OpenTURNS (scatter over reported CoV: fastrel {:.1f}, OpenTURNS {:.1f})"
-    times = at_one_percent(np.divide(times, runs), scatter)
-    table.ratio(job, peer.format(*scatter / reported), *times, target=100)
+    times, honesty = at_one_percent(np.divide(times, runs), scatter), scatter / reported
+    job = f"Yielding oscillator to 1% by the scatter of {runs} runs (pf {pf[0].mean():.0e})"
+    for k, peer, target in [(1, 'method="subset"', 5), (2, "OpenTURNS", 100)]:
+        apart = abs(np.log(pf[k].mean() / pf[0].mean()))
+        assert apart < 4 * np.hypot(scatter[0], scatter[k]) / runs**0.5
+        peer += f" (scatter over reported CoV: {honesty[k]:.1f}, the default's {honesty[0]:.1f})"
+        table.ratio(job, peer, times[0], times[k], target=target)
 
 
 def test_continuous_time(table):
