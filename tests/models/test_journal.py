@@ -212,7 +212,8 @@ def overwrite(path, offset, content):
 
 def change_a_value(path):
     stored = struct.pack(">d", fr.read_journal(path).g[50])
-    overwrite(path, path.read_bytes().index(stored), bytes([stored[0] ^ 0x80]))
+    # Every copy: SQLite may leave a stale one in a page's free space.
+    path.write_bytes(path.read_bytes().replace(stored, bytes([stored[0] ^ 0x80]) + stored[1:]))
 
 
 def make_foreign(path):
