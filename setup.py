@@ -85,6 +85,7 @@ TARGET = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
 if not TARGET.endswith(("x86_64", "amd64")) or "arm64" in TARGET:
     LEVELS = {"baseline": []}
 
+NO_MACROS = SOURCES / "common" / "coefficients.h"  # not every compiler can read an empty device
 MINGW_HEADER = SOURCES / "mingw.h"
 # On Windows GCC aligns the stack to 16 bytes, yet spills wider registers as if it did more.
 MINGW = ["-Wa,-muse-unaligned-vector-move", "-include", MINGW_HEADER.as_posix()]
@@ -270,9 +271,9 @@ class BuildKernels(build_ext):
     def macros(self, *flags):
         """Return the compiler's own macros; nothing if it is missing or refuses the flags."""
         compiler = self.windows.command if self.windows else self.compiler.compiler_so
-        command = [*compiler, *flags, "-dM", "-E", "-x", "c", "-"]
+        command = [*compiler, *flags, "-dM", "-E", "-x", "c", NO_MACROS]
         try:
-            return subprocess.run(command, input=b"", capture_output=True).stdout.decode("latin-1")
+            return subprocess.run(command, capture_output=True).stdout.decode("latin-1")
         except OSError:
             return ""
 

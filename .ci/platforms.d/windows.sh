@@ -48,14 +48,10 @@ pip_install() { env -u PIP_CERT -u PIP_FIND_LINKS "$python" -m pip install --no-
 
 if [ "$platform" = windows ]; then
     PATH=$tools:$PATH .ci/windows-wheel "$cpython" || failed=1
-    pip_install dist/*.whl
 else
-    step "$platform: pip install of the sdist"
-    "$tools/python" -m build --sdist --no-isolation --skip-dependency-check >/dev/null 2>&1
-    mapfile -t needs < <(python3 -c '
-import tomllib
-for name in tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"]:
-    print(name.partition(";")[0])')
-    once "$here/index" "$tools/pip" download "${for_windows[@]}" --only-binary :all: -d "$here/index" "${needs[@]}"
-    FASTREL_BUILD_CACHE="Z:$FASTREL_BUILD_CACHE" pip_install --find-links "Z:$here/index" dist/*.tar.gz
+    # Wine 8 cannot run ziglang's build for Windows, so its build for Linux stands in.
+    "$tools/pip" install "$(grep -oE 'ziglang==[0-9.]+' pyproject.toml)"
+    _PYTHON_HOST_PLATFORM=win-amd64 FASTREL_BUILD_PYTHON=$cpython ZIG_GLOBAL_CACHE_DIR=$here/zig \
+        SETUPTOOLS_EXT_SUFFIX=.cp313-win_amd64.pyd build_wheel "$tools/python" cp313
 fi
+pip_install dist/*.whl
