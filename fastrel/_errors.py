@@ -1,5 +1,6 @@
 """The errors and the warning that fastrel raises."""
 
+import contextvars
 import os
 import sys
 import warnings
@@ -10,6 +11,8 @@ from typing import Any
 from fastrel._pickling import Storable
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+# Each list gets every warning that is issued, whatever the filters then do with it.
+HEARD = contextvars.ContextVar[tuple[list[str], ...]]("heard", default=())
 
 
 class FastrelError(Storable, Exception):
@@ -46,6 +49,8 @@ class FastrelWarning(Storable, UserWarning):
 
 def warn(message: str) -> None:
     """Issue a FastrelWarning that points at the user's line, however deep the call is."""
+    for heard in HEARD.get():
+        heard.append(message)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):

@@ -14,6 +14,7 @@ import numpy as np
 import fastrel
 from fastrel._errors import ConvergenceError
 from fastrel._pickling import Storable
+from fastrel._recording.choices import CHOOSING, ECHOED, echo
 from fastrel._recording.snapshot import KEPT, MAX_ITEMS, Described, Later, Snapshot, resolved
 from fastrel._results import Result
 
@@ -40,6 +41,7 @@ class Call(Storable):
 
     serial = -1  # of the calls in this process
     steps = 1
+    chosen: dict[str, Any] = {}  # noqa: RUF012  # for the options that were left as None
     function: Interface
     time: float
     _given: dict[str, Any]
@@ -54,7 +56,7 @@ class Call(Storable):
         return software()
 
     def __getstate__(self) -> dict[str, Any]:
-        names = "function", "given", "time", "steps", "software"
+        names = "function", "given", "chosen", "time", "steps", "software"
         return {name: getattr(self, name) for name in names}
 
 
@@ -80,7 +82,10 @@ def recorded(function: F) -> F:
 
     The record is taken before the function runs. The results within that one share it.
     """
-    positions = function.__code__.co_varnames[: function.__code__.co_argcount]
+    code = function.__code__
+    positions = code.co_varnames[: code.co_argcount]
+    parameters = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    echoed = [name for name in parameters if name in ECHOED]
     interface = functools.cache(lambda: _interface(function))
 
     @functools.wraps(function)
@@ -90,7 +95,7 @@ def recorded(function: F) -> F:
         for key, value in given.items():
             if type(value) in KEPT:
                 continue
-            if hasattr(value, "__next__"):  # only the function may use an iterator up
+            if _is_only_an_iterator(type(value)):  # only the function may use an iterator up
                 given[key], watched = _watched(value, snapshot)
                 arguments = tuple(watched if one is value else one for one in arguments)
                 keywords = {k: watched if one is value else one for k, one in keywords.items()}
@@ -100,6 +105,8 @@ def recorded(function: F) -> F:
                 given[key] = snapshot.of(value)
         call.function, call._given = interface(), given
         call.serial, call.steps, call.time = next(_serials), snapshot.steps + 1, time.time()
+        call.chosen = chosen = {}
+        token = CHOOSING.set((function.__name__, chosen))
         try:
             result = function(*arguments, **keywords)
         except ConvergenceError as error:
@@ -107,11 +114,25 @@ def recorded(function: F) -> F:
                 _leave(call, error.partial, "partial")
                 error.partial.__dict__["_failure"] = str(error)
             raise
+        finally:
+            CHOOSING.reset(token)
         if isinstance(result, Result) and not (arguments and result is arguments[0]):
             _leave(call, result, "")
+            for name in echoed:
+                if given.get(name) is None:
+                    chosen[name] = echo(name, result)
         return result
 
     return cast(F, recording)
+
+
+@functools.lru_cache(maxsize=1024)
+def _is_only_an_iterator(kind: type) -> bool:
+    """Whether a generator can stand in for it, as one cannot for ``array.flat`` or an open file."""
+    offered = {name for base in kind.__mro__ for name in vars(base)}
+    return "__next__" in offered and offered.isdisjoint(
+        ("__array__", "__len__", "__call__", "read")
+    )
 
 
 def _interface(function: Callable[..., Any]) -> Interface:

@@ -1,16 +1,19 @@
 """What a user's function takes from outside itself, apart from libraries."""
 
 import contextlib
+import dataclasses
 import functools
+import inspect
+import itertools
 import os
 import sys
 import sysconfig
-from types import BuiltinFunctionType, FunctionType, ModuleType
+from types import BuiltinFunctionType, FunctionType, MemberDescriptorType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from fastrel._recording.source import FunctionSource
+from fastrel._recording.source import FunctionSource, source_of
 
 _CODE = (ModuleType, FunctionType, BuiltinFunctionType, type, np.ufunc, type(np.where))
 _LIBRARIES = (sysconfig.get_path("stdlib"), os.path.dirname(os.path.dirname(__file__)) + os.sep)
@@ -48,6 +51,43 @@ def _users_own(reads: dict[str, Any], attributes: tuple[str, ...], own: str) -> 
         elif isinstance(value, FunctionType) and is_users(value.__module__):
             kept[name] = value
     return kept
+
+
+def state_of(value: Any, named: tuple[str, ...] | None, most: int) -> dict[str, Any]:
+    """Return an object's public attributes.
+
+    For one of the user's, ``named`` has the attributes that a function mentions. Those are added,
+    private ones and methods too, and in turn those that the methods mention. No property is run.
+    """
+    if dataclasses.is_dataclass(value):
+        state = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    else:
+        state = value._asdict() if hasattr(value, "_asdict") else getattr(value, "__dict__", {})
+    parts = {k: v for k, v in itertools.islice(state.items(), most) if k[0] != "_"}
+    if named is None:
+        return parts
+    shared = {k: v for k, v in vars(type(value)).items() if k[0] != "_" and _is_data(v)}
+    parts, wanted = shared | parts, list(dict.fromkeys(("__call__", "evaluate", *named)))
+    for name in wanted:  # which grows
+        found = inspect.getattr_static(value, name, None)
+        if name in parts or found is None:
+            continue
+        if isinstance(found, MemberDescriptorType):  # a slot
+            parts[name] = getattr(value, name, None)
+        elif name in state or _is_data(found):
+            parts[name] = found
+        else:
+            inner = (found, *(getattr(found, a, None) for a in ("fget", "func", "__wrapped__")))
+            method = next((f for f in inner if type(f) is FunctionType), None)
+            if method and _package(method.__module__) != "fastrel":
+                parts[name], code = method, method.__code__
+                mentioned = source_of(code, code.co_filename).attributes
+                wanted += [other for other in mentioned if other not in wanted]
+    return parts
+
+
+def _is_data(attribute: Any) -> bool:
+    return not (callable(attribute) or hasattr(attribute, "__get__"))
 
 
 def _package(module: str | None) -> str:

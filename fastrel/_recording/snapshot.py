@@ -18,13 +18,14 @@ import os
 import pickle
 import weakref
 from collections.abc import Callable, Collection, Mapping
-from types import FunctionType, MethodType
+from types import FunctionType, MethodType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastrel._recording.outside import is_from_a_library, read_by
-from fastrel._recording.source import source_of
+from fastrel._recording.origin import doubts_of
+from fastrel._recording.outside import is_from_a_library, read_by, state_of
+from fastrel._recording.source import FunctionSource, source_of
 from fastrel._results import FrozenMapping, Result
 
 MAX_ITEMS = 300  # of one list or mapping
@@ -38,6 +39,8 @@ _MAX_DEPTH = 24
 _MAX_OBJECT_DEPTH = 2  # a user's own object may lead to all of their program
 _MAX_PICKLED = 500_000  # bytes: a frame of some thousands of members
 _FIRST_VALUES = 8
+# Parts that are for the report's own use. No attribute of the user's can have these names.
+WARNINGS, PICKLED, LOAD_CASES = HIDDEN = "(warnings)", "(pickled)", "(load cases)"
 _SCALARS: frozenset[type] = frozenset({float, int, bool, type(None)})
 # The types that are kept as they are. Each family of distributions joins when it is first seen.
 KEPT: set[type] = set(_SCALARS)
@@ -81,6 +84,7 @@ class Snapshot:
     passing = 0  # counts the things met that may be otherwise at the next call
     numbers: tuple[Any, ...] = ()  # each global number met: a weak function, the name, the value
     in_result = False
+    named: tuple[str, ...] = ()  # the attributes that the functions being described mention
     steps = 0  # the longest chain of calls behind a result that it has met
 
     def of(self, value: Any) -> Any:
@@ -102,6 +106,8 @@ class Snapshot:
         self.within, passing, known = (*within, key), self.passing, len(self.numbers)
         try:
             snapshot = _describer(kind)(self, value)
+            if type(snapshot) is Described and (doubts := doubts_of(value)):
+                snapshot = Described(snapshot.kind, snapshot.parts | {WARNINGS: doubts})
         except Exception:  # a user's object may do anything, and must not stop the analysis
             self.passing += 1
             return unrecorded(f"{kind.__name__}, which could not be read")
@@ -214,7 +220,8 @@ class Snapshot:
         return Described(type(value).__name__, self.parts(value._keywords()))
 
     def _by_dict(self, value: Any) -> Described:
-        return Described(type(value).__name__, self.parts(value.to_dict()))
+        parts = {k: v for k, v in value.to_dict().items() if k != "law"}  # a spring's is its class
+        return Described(type(value).__name__, self.parts(parts))
 
     def _object(self, value: Any) -> Described:
         kind = type(value)
@@ -224,22 +231,27 @@ class Snapshot:
             inner = (getattr(value, name, None) for name in ("py_func", "pyfunc", "__wrapped__"))
             if function := next((f for f in inner if type(f) is FunctionType), None):
                 return self.of(function)  # under numba, numpy.vectorize or a cache
+            if callable(value) and not hasattr(value, "__name__"):
+                return self._interpolator(value)
             return Described(getattr(value, "__name__", kind.__name__), {})
-        if dataclasses.is_dataclass(value):
-            state = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        else:
-            state = value._asdict() if hasattr(value, "_asdict") else getattr(value, "__dict__", {})
-        parts = {k: v for k, v in itertools.islice(state.items(), MAX_ITEMS) if k[0] != "_"}
-        if is_users:
-            shared = {k: v for k, v in vars(kind).items() if k[0] != "_" and _is_data(v)}
-            parts = shared | parts
-            methods = (getattr(kind, name, None) for name in ("__call__", "evaluate"))
-            parts |= {m.__name__: m for m in methods if type(m) is FunctionType}
+        parts = state_of(value, self.named if is_users else None, MAX_ITEMS)
+        # A report knows a Frame or a Record by its name, which a user's class may share.
+        is_own_class = is_users and kind is not SimpleNamespace
+        name = f"{kind.__module__}.{kind.__name__}" if is_own_class else kind.__name__
         self.objects += is_users
         try:
-            return Described(kind.__name__, self.parts(parts))
+            return Described(name, self.parts(parts))
         finally:
             self.objects -= is_users
+
+    def _interpolator(self, value: Any) -> Described:
+        """A callable object that is not opened, with the arrays that define an interpolator."""
+        held = {
+            name: getattr(value, name, None) for name in ("x", "y", "grid", "values", "c", "coef")
+        }
+        parts = self.parts({k: v for k, v in held.items() if isinstance(v, np.ndarray | tuple)})
+        rest = "the rest" if parts else "contents"
+        return Described(type(value).__name__, parts | {rest: "not recorded"})
 
     def _class(self, kind: type) -> str:
         return kind.__name__
@@ -250,7 +262,16 @@ class Snapshot:
         return Described("partial", self.parts(parts | partial.keywords))
 
     def _method(self, method: MethodType) -> Described:
-        return Described("method", self.parts({"function": method.__func__, "of": method.__self__}))
+        parts, code = {"function": method.__func__, "of": method.__self__}, method.__code__
+        return Described("method", self._parts_for(source_of(code, code.co_filename), parts))
+
+    def _parts_for(self, source: FunctionSource, items: dict[str, Any]) -> dict[str, Any]:
+        """Describe what a function works on, with the attributes that it mentions."""
+        named, self.named = self.named, source.attributes
+        try:
+            return self.parts(items)
+        finally:
+            self.named = named
 
     def _function(self, function: FunctionType) -> Any:
         code = function.__code__
@@ -262,13 +283,9 @@ class Snapshot:
         else:
             spared = max(self.left - _READS_BUDGET, 0)
             self.left, self.passing = self.left - spared, self.passing + 1
-            reads = self.parts(reads)
+            reads = self._parts_for(source, reads)
             self.left += spared
         return Later(_function, (code.co_name, source, reads))
-
-
-def _is_data(attribute: Any) -> bool:
-    return not (callable(attribute) or hasattr(attribute, "__get__"))
 
 
 @functools.lru_cache(maxsize=1024)
@@ -314,11 +331,15 @@ def with_figure(subject: Any, parts: Callable[[Any], dict[str, Any]]) -> Later:
 def _drawable(pair: tuple[Any, Any]) -> Described:
     subject, describe = pair
     parts = Snapshot().parts(describe(subject))
-    # As bytes, a class of the user's within it cannot stop a stored result from opening.
+    return Described(type(subject).__name__, parts | pickled(subject).parts)
+
+
+def pickled(subject: Any) -> Described:
+    """As bytes, a class of the user's within it cannot stop a stored result from opening."""
     with contextlib.suppress(Exception):
-        if len(pickled := pickle.dumps(subject)) <= _MAX_PICKLED:
-            parts["_pickled"] = pickled
-    return Described(type(subject).__name__, parts)
+        if len(content := pickle.dumps(subject)) <= _MAX_PICKLED:
+            return Described("pickled", {PICKLED: content})
+    return Described("pickled", {})
 
 
 def unrecorded(what: str) -> Described:
@@ -342,8 +363,15 @@ def _holds_data(value: Any) -> bool:
     return any(_holds_data(getattr(value, name)) for name in getattr(value, "_parameters", ()))
 
 
+def _doubts_within(value: Any) -> tuple[str, ...]:
+    """Return the warnings from making a distribution, and those that it is made of."""
+    names = getattr(value, "_parameters", ())
+    inner = value[:MAX_ITEMS] if type(value) is tuple else [getattr(value, n) for n in names]
+    return sum(map(_doubts_within, inner), doubts_of(value))
+
+
 def _distribution(value: Any, *, moments: bool = True) -> Described:
-    parts: dict[str, Any] = {"text": repr(value)[:MAX_TEXT]}
+    parts: dict[str, Any] = {"text": repr(value)[:MAX_TEXT], WARNINGS: _doubts_within(value)}
     parts |= {name: getattr(value, name) for name in ("characteristic", "fractile")}
     if isinstance(data := getattr(value, "data", None), np.ndarray):  # which its text only begins
         parts["data"] = Snapshot().of(data)

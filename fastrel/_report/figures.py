@@ -21,13 +21,17 @@ _MOST_BYTES = 300_000  # of a figure, past which its lines and points become a b
 _BITMAP_DPI = 150
 _MOST_FRAMES = 2
 _NOT_IN_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]|\xef\xbf[\xbe\xbf]")  # in UTF-8
-_FRAME = "The frame, with its supports and its own loads; any load cases are listed under Inputs"
+_MOST_CASES = 6
+_FRAME = "The frame, with its supports and its own loads"
+_CASES = "The loads that each variable multiplies; all of them are listed under Inputs"
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "fastrel", "svg.image_inline": True}
 _STYLE |= {"text.usetex": False, "text.parse_math": True}  # as plot escapes users' text for
 
 
 def figures_of(
-    results: Sequence[Result], frames: Sequence[bytes], extra: Mapping[str, Any]
+    results: Sequence[Result],
+    frames: Sequence[tuple[bytes, bytes | None]],
+    extra: Mapping[str, Any],
 ) -> list[Block]:
     """Return the results' figures, those of the frames that were analysed, and the user's own."""
     by_plot: dict[str, tuple[str, Callable[[], Any]]] = {}  # of a fit and its analysis, the first
@@ -36,8 +40,10 @@ def figures_of(
             if name not in by_plot and (subject := subject_of(result)) is not None:
                 by_plot[name] = caption, functools.partial(getattr(plot, name), subject)
     makers = list(by_plot.values())
-    for pickled in list(dict.fromkeys(frames))[:_MOST_FRAMES]:
+    for pickled in list(dict.fromkeys(frame for frame, _ in frames))[:_MOST_FRAMES]:
         makers.append((_FRAME, functools.partial(_frame, pickled)))
+        if cases := next((cases for frame, cases in frames if cases and frame == pickled), None):
+            makers.append((_CASES, functools.partial(_load_cases, pickled, cases)))
     makers += [(caption, functools.partial(_given, one)) for caption, one in extra.items()]
     if not makers:
         return []
@@ -53,6 +59,12 @@ def figures_of(
 
 def _frame(pickled: bytes) -> Any:
     return plot.frame(pickle.loads(pickled))
+
+
+def _load_cases(pickled: bytes, cases: bytes) -> Any:
+    from fastrel.plot._internal import load_cases  # only a frame pays for it
+
+    return load_cases(pickle.loads(pickled), pickle.loads(cases)[:_MOST_CASES])
 
 
 def _given(figure: Any) -> Any:

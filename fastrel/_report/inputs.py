@@ -8,7 +8,7 @@ import numpy as np
 from fastrel._recording.call import Call
 from fastrel._recording.snapshot import Described
 from fastrel._report.blocks import Block, Cut, Heading, Note, Remark, TextRows
-from fastrel._report.values import ValuePages, holds
+from fastrel._report.values import ARGUMENTS, ValuePages, doubts_within, holds
 from fastrel._report.words import (
     are_problems,
     is_setting,
@@ -26,9 +26,13 @@ _MEANINGS = {
     "Observed": "Observed: the quantity was seen to be greater than 0.",
     "Measured": "Measured: the values are readings of the quantity, with normal errors.",
     "Likelihood": "Likelihood: the quantity is the probability or density of what was seen.",
-    "Renewed": "Renewed: constant within an interval, and drawn afresh per_year times a year.",
-    "Pulses": "Pulses: short, at the times of a Poisson process, and 0 between them.",
+    "Renewed": "Renewed: constant within an interval, and drawn afresh per_year times a year. "
+    "Its mean and std are those of one draw, when the load is on.",
+    "Pulses": "Pulses: short, at the times of a Poisson process, and 0 between them. "
+    "Their mean and std are those of one pulse.",
 }
+# The arguments that name the constants which an analysis sets.
+_SETTING = ("constant", "design", "factors", "fixed", "point")
 _VARYING = {"variables", "warnings"}
 
 
@@ -40,6 +44,7 @@ class InputPages(ValuePages):
         self._calls: list[Call] = []
         self.steps: list[tuple[str, list[Block]]] = []  # each function, with its options
         self.warnings: list[str] = []
+        self.input_warnings: list[str] = []  # issued as the inputs were made
         self.seeds: dict[int, str] = {}  # those of earlier steps, with the step
         self._varied: set[str] = set()
         self._models: list[tuple[str, Any]] = []
@@ -47,6 +52,7 @@ class InputPages(ValuePages):
     def add(self, call: Call) -> None:
         if any(call is known for known in self._calls):
             return
+        self.input_warnings += doubts_within(call.given)
         earlier = {k: v for k, v in call.given.items() if kind_of(v) == "result"}
         for name, value in earlier.items():
             self.section(_title(name, value), value)
@@ -57,21 +63,26 @@ class InputPages(ValuePages):
                 continue
             if not is_setting(value):
                 self.section(_title(name, value), value)
-            elif name in function.defaults and not isinstance(value, tuple | dict | np.ndarray):
+            elif name in function.defaults and not _is_data(value):
                 options.append((name, words(value), "given"))
             else:
                 stated[name] = value
         if stated:
             self.inputs.append(Heading(f"Given to {function.name}"))
-            self._parts(function.name, stated, "")
+            self._parts(function.name, stated, ARGUMENTS)
         unset = [name for name in function.defaults if call.given.get(name) is None]
         usual = {name: function.defaults[name] for name in unset if name not in call.given}
         options += [(k, words(v), "default") for k, v in usual.items() if v is not None]
         automatic = [name for name in unset if function.defaults[name] is None]
         options += [(k, "None", "given") for k in unset if k not in (*usual, *automatic)]
+        chosen = {k: v for k in automatic if (v := call.chosen.get(k)) is not None}
+        options += [(k, words(_rounded(v)), "chosen by fastrel") for k, v in chosen.items()]
+        automatic = [name for name in automatic if name not in (*chosen, "progress")]
         step: list[Block] = [Note(function.purpose)] if function.purpose else []
         step += [TextRows(options, ("option", "value", ""))] if options else []
-        step += [Remark(f"Not set: {', '.join(automatic)}.")] if automatic else []
+        step += (
+            [Remark(f"Left to fastrel, or not used: {', '.join(automatic)}.")] if automatic else []
+        )
         self._calls.append(call)
         if step:  # otherwise it only gathers other calls' results
             self.steps.append((function.name, step))
@@ -188,7 +199,8 @@ class InputPages(ValuePages):
             self.inputs.append(Cut(words(variables)))
             return
         rows = [
-            (name, *_variable(value, name in self._varied)) for name, value in variables.items()
+            (name, *_variable(value, bool({name, name.partition("[")[0]} & self._varied)))
+            for name, value in variables.items()
         ]
         header = "name", "distribution or value", "mean", "std", "CoV", "characteristic"
         used = [k for k in range(len(header)) if any(row[k] != "-" for row in rows)]
@@ -228,13 +240,21 @@ def system_words(k: int, n: int) -> str:
 
 
 def _names_set_by(call: Call) -> set[str]:
-    """Return the names that other arguments mention, as a sweep or a design does its constants."""
+    """Return the constants that a call sets, as a sweep or a design does."""
     function = call.function
     names = call.given.keys() - {*function.required, *function.defaults}
-    for name, value in call.given.items():
-        if isinstance(value, dict) or (isinstance(value, str) and name in function.required):
+    for name in _SETTING:
+        value = opened(call.given.get(name))[0]
+        if isinstance(value, str | dict):
             names |= {value} if isinstance(value, str) else value.keys()
     return names
+
+
+def _is_data(value: Any) -> bool:
+    """Whether an optional argument belongs with the inputs, rather than with the options."""
+    if isinstance(value, Described):
+        return bool(value.parts)  # unlike a generator of random numbers, or an executor
+    return isinstance(value, tuple | dict | np.ndarray)
 
 
 def _variable(value: Any, is_varied: bool) -> tuple[str, ...]:

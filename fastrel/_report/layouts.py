@@ -89,6 +89,7 @@ LAYOUTS = {
         printed=False,
     ),
     "CalibrationResult": ReportLayout((Drawing("calibration", "The index before and after"),)),
+    "OptimizationResult": ReportLayout((Drawing("optimum", "Each index beside its target"),)),
     "LifetimeResult": ReportLayout(
         (Drawing("lifetime", "The index year by year"),), data=True, printed=False
     ),
@@ -139,6 +140,13 @@ LAYOUTS = {
     "DamageStates": ReportLayout((_CURVES, _CLOUD)),
     "IdaResult": ReportLayout(
         (Drawing("ida_curves", "Each record's IDA curve"), _FITTED), data=True
+    ),
+    "Risk": ReportLayout(
+        (
+            Drawing(
+                "risk", "The hazard, and where the rate comes from", _if(lambda r: r._by_intensity)
+            ),
+        )
     ),
     "StripeResult": ReportLayout((_FITTED,)),
     "ReturnPeriodModel": ReportLayout(

@@ -16,6 +16,7 @@ from fastrel._errors import InputError
 from fastrel._estimation.results import method_words
 from fastrel._files import PathLike, require_path, write_whole
 from fastrel._recording.call import software
+from fastrel._recording.origin import doubts_of
 from fastrel._report.blocks import Alert, Block, Code, Cut, Heading, Note, Remark, TextRows
 from fastrel._report.figures import figures_of
 from fastrel._report.inputs import InputPages
@@ -102,7 +103,10 @@ def _page(result: Result, title: str | None, figures: Mapping[str, Any], command
     }
     made = f"Computed by fastrel {call.software['fastrel']}, {_when(call.time)}" if call else ""
     subtitle = ". ".join(filter(None, (title and result._title(), made)))
-    alerts = _alerts(shown, [*pages.warnings, *command.warnings])
+    others = [*pages.warnings, *command.warnings, *doubts_of(result)]
+    said = {*others, *(text for one in shown for text in one.warnings)}
+    others += [f"When an input was made: {t}" for t in pages.input_warnings if t not in said]
+    alerts = _alerts(shown, others)
     return page(title or result._title(), subtitle, alerts, sections)
 
 
@@ -110,8 +114,11 @@ def _alerts(results: Sequence[Result], others: Sequence[str]) -> list[Alert]:
     doubts = list(dict.fromkeys([*(text for one in results for text in one.warnings), *others]))
     if failure := results[0]._failure:
         doubts.insert(0, f"This is not an answer, but how far a failed analysis got: {failure}")
-    if not all(np.all(getattr(one, "converged", True)) for one in results):
-        doubts = doubts or [_NOT_CONVERGED]
+    # A result's own warning says why. One about something else must not hide that it failed.
+    if not failure and any(
+        not (one.warnings or np.all(getattr(one, "converged", True))) for one in results
+    ):
+        doubts.insert(0, _NOT_CONVERGED)
     skipped = list(dict.fromkeys(t for one in results for t in getattr(one, "unchecked", ())))
     count = f"{len(doubts):,} warnings" if len(doubts) > 1 else "Warning"
     alerts = [Alert("warning", count, doubts) if doubts else Alert("clear", "No warnings.")]

@@ -1,14 +1,23 @@
 """Lay out any recorded value as headings and tables."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from fastrel._recording.snapshot import MAX_ITEMS, MAX_TEXT, Described
+from fastrel._recording.snapshot import (
+    LOAD_CASES,
+    MAX_ITEMS,
+    MAX_TEXT,
+    PICKLED,
+    WARNINGS,
+    Described,
+)
 from fastrel._report.blocks import Block, Code, Cut, Heading, Note, TextRows
 from fastrel._report.words import (
     NOT_OBJECTS,
     SHORT,
+    is_in_si,
     is_object,
     is_short,
     kind_of,
@@ -20,17 +29,18 @@ from fastrel._report.words import (
 )
 from fastrel._units import G
 
+ARGUMENTS = "arguments"  # as a kind: those of one of fastrel's functions
 _WIDEST_MATRIX = 10  # columns that fit a printed page
 _MOST_SECTIONS = 60  # for the items of one list
 _LONG = 6000  # characters of a run of numbers
 
 
 class ValuePages:
-    """Gathers blocks in ``inputs``, and in ``frames`` the pickled frames that it meets."""
+    """Gathers blocks in ``inputs``, and in ``frames`` each pickled frame with its load cases."""
 
     def __init__(self) -> None:
         self.inputs: list[Block] = []
-        self.frames: list[bytes] = []
+        self.frames: list[tuple[bytes, bytes | None]] = []
         self._said: dict[str, str] = {}  # the label of each object that was listed apart
 
     def section(self, title: str, value: Any) -> None:
@@ -40,7 +50,10 @@ class ValuePages:
             return self._function(title, value.parts)
         items, more = opened(value)
         if is_object(value):
-            self.frames += [value.parts["_pickled"]] if "_pickled" in value.parts else []
+            if PICKLED in value.parts:
+                self.frames.append((value.parts[PICKLED], None))
+            elif LOAD_CASES in value.parts and PICKLED in (frame := value.parts["frame"].parts):
+                self.frames.append((frame[PICKLED], value.parts[LOAD_CASES].parts.get(PICKLED)))
             self.inputs.append(
                 Heading(title if title.lower() == kind.lower() else f"{title}: {kind}")
             )
@@ -76,7 +89,9 @@ class ValuePages:
         rest = {k: v for k, v in parts.items() if not (side_by_side and k in runs)}
         short = {name: value for name, value in rest.items() if is_short(value)}
         if short:
-            self.inputs.append(TextRows([(label(k, kind), _cell(k, v)) for k, v in short.items()]))
+            self.inputs.append(
+                TextRows([(label(k, kind), _cell(k, v, kind)) for k, v in short.items()])
+            )
         if side_by_side:
             self._columns({label(name, kind): run for name, run in runs.items()})
         long = [name for name in rest if name not in short]
@@ -96,7 +111,9 @@ class ValuePages:
         kind = next(iter(items.values())).kind
         names = list(dict.fromkeys(k for one in items.values() for k in present(one.parts)))
         if len(names) > max(_WIDEST_MATRIX, len(items)):  # turned, so that it fits the page
-            rows = [[n, *(_cell(n, one.parts.get(n)) for one in items.values())] for n in names]
+            rows = [
+                [n, *(_cell(n, one.parts.get(n), kind) for one in items.values())] for n in names
+            ]
             self.inputs.append(TextRows(rows, (kind, *items)))
             return
         apart: dict[str, dict[str, Any]] = {}
@@ -105,7 +122,7 @@ class ValuePages:
             if type(value) is tuple and any(map(is_object, value)):
                 return ", ".join(cell(name, item) for item in value)
             if not is_object(value) or len(words(value)) <= SHORT // 2:
-                return _cell(name, value)
+                return _cell(name, value, kind)
             if (key := words(value, MAX_TEXT)) not in self._said:
                 self._said[key] = f"{value.kind} {len(self._said) + 1}"
                 apart.setdefault(value.kind, {})[self._said[key]] = value
@@ -132,10 +149,10 @@ class ValuePages:
             self._parts(title, parts["reads"], "")
 
 
-def _cell(name: str, value: Any, most: int = 4 * SHORT) -> str:
-    if name == "pga" and isinstance(value, float):
+def _cell(name: str, value: Any, kind: str) -> str:
+    if name == "pga" and isinstance(value, float) and (is_in_si(kind) or kind == ARGUMENTS):
         return f"{value:.6g} ({value / G:.4g} g)"
-    return "-" if value is None else words(value, most)
+    return "-" if value is None else words(value, 4 * SHORT)
 
 
 def _are_numbers(value: Any) -> bool:
@@ -154,6 +171,16 @@ def _are_alike(items: Any) -> bool:
         and not kinds & special
         and not holds(values, "function")
     )
+
+
+def doubts_within(value: Any) -> Iterator[str]:
+    """Yield the warnings from making a recorded value, or any part of it."""
+    if isinstance(value, Described):
+        yield from value.parts.get(WARNINGS, ())
+        value = value.parts
+    if isinstance(value, dict | tuple):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from doubts_within(part)
 
 
 def holds(value: Any, kind: str) -> bool:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastrel._recording.snapshot import Described
+from fastrel._recording.snapshot import HIDDEN, Described
 from fastrel._units import G
 
 SHORT = 110  # characters that still read well in a cell
@@ -35,6 +35,11 @@ def label(name: str, kind: str) -> str:
     return with_unit(name) if kind in _IN_SI else name
 
 
+def is_in_si(kind: str) -> bool:
+    """Whether its parts have fastrel's units. A name of the user's, such as pga, may have any."""
+    return kind in _IN_SI
+
+
 def kind_of(value: Any) -> str:
     return value.kind if isinstance(value, Described) else ""
 
@@ -44,12 +49,12 @@ def is_object(value: Any) -> bool:
 
 
 def present(parts: dict[str, Any]) -> dict[str, Any]:
-    """Return the parts that say something, without those that are for a figure."""
+    """Return the parts that say something, without those that are for the report's own use."""
     return {
         name: value
         for name, value in parts.items()
         if value is not None
-        and name not in ("_pickled", "law")  # a spring's law is its class
+        and name not in HIDDEN
         and not (type(value) in (tuple, dict) and not value)
     }
 

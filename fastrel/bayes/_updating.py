@@ -12,6 +12,7 @@ from fastrel._columns import Columns
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._recording.call import recorded
+from fastrel._recording.origin import keeping_doubts
 from fastrel._results import FrozenMapping, Result, announce
 from fastrel._tables import Table
 from fastrel.bayes._log_student import LogStudentT
@@ -118,6 +119,7 @@ class Posterior(Result):
         """The number of tests so far."""
         return len(self.tests)
 
+    @keeping_doubts("predictive")
     @recorded
     def update(self, tests: ArrayLike) -> "Posterior":
         """Return the posterior after more tests. Their order and grouping do not matter."""
@@ -152,6 +154,7 @@ class Posterior(Result):
         return {"stage": ("prior", "tests only", "updated")} | values
 
 
+@keeping_doubts("predictive")
 @recorded
 def update_mean(
     tests: ArrayLike,

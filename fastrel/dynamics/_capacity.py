@@ -9,6 +9,7 @@ from fastrel._checks import FloatArray, array
 from fastrel._columns import Columns, attributes
 from fastrel._errors import InputError
 from fastrel._recording.call import recorded
+from fastrel._recording.origin import keeping_doubts
 from fastrel._results import Result
 from fastrel.dynamics._structures import Oscillator
 from fastrel.springs import IMKBilinear, IMKPeakOriented, IMKPinching
@@ -51,6 +52,7 @@ class EquivalentOscillator(Result):
         return own | attributes(self, "participation_factor")
 
 
+@keeping_doubts("oscillator")
 @recorded
 def equivalent_oscillator(
     roof_displacement: ArrayLike,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fastrel._checks import FloatArray, array, number, one_of
 from fastrel._errors import InputError
 from fastrel._pickling import Storable
+from fastrel._recording.origin import doubts_of, keep_doubts
 from fastrel._units import G, acceleration_unit
 
 MAX_POINTS = 10_000_000
@@ -93,7 +94,8 @@ class Record(Storable):
             if self.pga == 0:
                 raise InputError("a record that is zero throughout cannot be scaled to a PGA")
             factor = number("pga", pga, above=0) / self.pga
-        return Record(self.acceleration * number("factor", factor), dt=self.dt, name=self.name)
+        scaled = Record(self.acceleration * number("factor", factor), dt=self.dt, name=self.name)
+        return keep_doubts(scaled, doubts_of(self))
 
 
 def require_record(name: str, value: Any) -> Record:

@@ -11,6 +11,7 @@ from fastrel._columns import Columns, attributes, distinct, grid
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._recording.call import recorded
+from fastrel._recording.origin import keeping_doubts
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel._units import G
@@ -155,6 +156,7 @@ def _best(ratios: FloatArray, n: int) -> Any:
     return np.sort(chosen)
 
 
+@keeping_doubts("records")
 @recorded
 def select_records(
     suite: Iterable[Record],

@@ -1,5 +1,6 @@
 """The annual rate of reaching a limit, from a fragility curve and a hazard curve."""
 
+import dataclasses
 import math
 import reprlib
 from collections.abc import Callable, Sequence
@@ -27,11 +28,14 @@ from fastrel.fragility._curve import (
     curves_of,
     with_interval,
 )
-from fastrel.fragility._measures import canonical_measure, conversion, same_units
+from fastrel.fragility._measures import axis_label, canonical_measure, conversion, same_units
 
 # The integrand peaks at z = -(hazard slope x dispersion), hence the long lower reach.
 _Z = np.linspace(-16.0, 8.0, 4801)
 _DOUBTFUL_SHARE = 0.1
+_DRAWN_POINTS = 120
+_DRAWN_TAIL = 1e-3  # the share of a rate that its figure leaves out at each end
+_FURTHER = np.linspace(0.01, 5, 500)  # of log intensity: a narrow curve ends before the hazard does
 _DESIGN_RATE = 1 / 475
 _DESIGN_MOTIONS = (0.05 * G, 3 * G)  # at that rate, on sites where earthquakes matter
 
@@ -148,6 +152,7 @@ class Risk(Result):
     probability: Any
     annual_rate_interval: FloatArray | None
     probability_interval: FloatArray | None
+    _by_intensity: Any = None  # for its figure
 
     def _title(self) -> str:
         return "Risk"
@@ -236,7 +241,42 @@ def risk(
 ) -> Risk:
     """Return `annual_rate` and `lifetime_probability` together, with the curve's intervals."""
     site = _site(hazard, hazard_units, curve)
-    return announce(_risk(curve, site, years, extrapolate, intervals=True))
+    result = _risk(curve, site, years, extrapolate, intervals=True)
+    parts = _by_intensity(curves_of(curve), site, extrapolate, result.annual_rate)
+    return announce(dataclasses.replace(result, _by_intensity=parts))
+
+
+def _by_intensity(
+    curves: Sequence[FragilityCurve], site: "_Site", extrapolate: bool, rates: Any
+) -> dict[str, Any] | None:
+    """Return the hazard, and the share of each rate that is due to motions below each intensity."""
+    own = np.sort(np.concatenate([_reach(curve._parameters) for curve in curves]))
+    x = own[:: len(curves)]  # a user's function is asked no further than the integral asked it
+    x = x if site.ends is None else np.append(x, x[-1] + _FURTHER)
+    with np.errstate(all="ignore"):
+        hazard = site.rate(x)
+        events = -np.diff(hazard if extrapolate else site.within_table(x))
+        middles = np.exp((x[1:] + x[:-1]) / 2)
+        shares = np.cumsum([curve(middles) * events for curve in curves], axis=1)
+        shares /= np.reshape(rates, (-1, 1))
+    inner = np.flatnonzero(((shares > _DRAWN_TAIL) & (shares < 1 - _DRAWN_TAIL)).any(axis=0))
+    if len(inner) < 2:
+        return None
+    kept = np.unique(np.linspace(inner[0], inner[-1], _DRAWN_POINTS).astype(int))
+    return {
+        "intensities": np.exp(x[1:][kept]),
+        "hazard": hazard[1:][kept],
+        "shares": shares[:, kept],
+        "table": site.ends and tuple(np.exp(site.ends).tolist()),
+        "label": axis_label(curves[0].measure, curves[0].units),
+    }
+
+
+def _reach(parameters: FloatArray) -> FloatArray:
+    """Return log intensities over the range of the integral."""
+    z = _Z[::4]
+    x = np.concatenate([(a + z) / b for a, b in _lognormal.routes(parameters)])
+    return np.clip(x, -_lognormal.LOG_RANGE, _lognormal.LOG_RANGE)
 
 
 def _risk(

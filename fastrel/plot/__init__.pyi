@@ -12,8 +12,10 @@ from ._fragility import demand_hazard, fragility_curves, ida_curves
 from ._frame import deflected_shape, deviation_against_length, field_sample, frame
 from ._hinged_frame import hinge_damage, mode_shapes, moment_diagram
 from ._life import lifetime
+from ._optimum import optimum
 from ._posterior import posterior
 from ._reliability import convergence, importance, limit_state, sweep
+from ._risk import risk
 from ._spectra import inelastic_spectrum, rotd, suite_spectra
 from ._storeys import pushover, storey_profiles
 from ._updating import updating
@@ -41,10 +43,12 @@ __all__ = [
     "limit_state",
     "mode_shapes",
     "moment_diagram",
+    "optimum",
     "pf_against_limit",
     "posterior",
     "probability_plot",
     "pushover",
+    "risk",
     "rotd",
     "sobol_indices",
     "spectrum",

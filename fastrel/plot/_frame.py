@@ -15,7 +15,15 @@ from fastrel._estimation.doubts import doubts_in
 from fastrel._estimation.streams import RngLike, seed_from
 from fastrel._files import PathLike
 from fastrel.plot._figure import COLOURS, GREY, Axes, Sheet, literal, new_sheet
-from fastrel.sfem import Frame, FrameResponse, RandomField, Response, VariabilityResult, variability
+from fastrel.sfem import (
+    Frame,
+    FrameResponse,
+    LoadCase,
+    RandomField,
+    Response,
+    VariabilityResult,
+    variability,
+)
 from fastrel.sfem._internal import FrameModel, check_frame, checked_fields, deflected_curves
 
 if TYPE_CHECKING:
@@ -72,6 +80,20 @@ def frame(
             i, j = (mesh.points[mesh.node_names.position(n)] for n in (member.i, member.j))
             panel.annotate(literal(name), 0.55 * i + 0.45 * j, (3, 3), color=COLOURS[0], **text)
     return _with_legend(sheet, panel, path)
+
+
+def load_cases(model: Frame, cases: Sequence[tuple[str, LoadCase]]) -> "Figure":
+    """Draw the frame under each case, with the name of the variable that multiplies it."""
+    columns = min(len(cases), 2)
+    rows = math.ceil(len(cases) / columns)
+    sheet, panels = new_sheet(None, rows, columns, size=(7.0, 3.2 * rows), panels=len(cases))
+    for panel, (name, case) in zip(panels, cases, strict=True):
+        loaded = model.replace(loads=case.loads, member_loads=case.member_loads)
+        frame(loaded, labels=False, ax=panel)
+        panel.set_title(f"Times {literal(name)}")
+        if legend := panel.get_legend():  # it would hide a small panel's loads
+            legend.remove()
+    return sheet.finish(None)
 
 
 def deflected_shape(

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from fastrel._checks import number
 from fastrel._errors import InputError, warn
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.origin import keep_doubts
 from fastrel.probability._characteristic import characteristic_arguments, mean_for_characteristic
 from fastrel.probability._distribution import Affine, Distribution, show_keywords
 from fastrel.probability._keywords import check_keywords
@@ -81,7 +82,8 @@ class Family(Distribution):
             state["_moments"] = mean, std
             state.update(zip(free, self._checked_match(mean, std), strict=True))
             for doubt in percent_doubt("cov", given.get("cov"), _PLAUSIBLE_COV):
-                warn(Doubt(doubt.code, f"{label} {doubt.fact}", doubt.advice))
+                warn(said := Doubt(doubt.code, f"{label} {doubt.fact}", doubt.advice))
+                keep_doubts(self, [said])
         elif given.keys() == set(free):
             state.update(given)
         else:

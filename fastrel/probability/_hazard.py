@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from fastrel._checks import array, choice
 from fastrel._errors import InputError, warn
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.origin import keeping_doubts
 from fastrel.probability._extremes import Gumbel, Weibull
 
 _POOR_FIT = 2.0  # the factor on a return period past which the line misrepresents the table
 
 
+@keeping_doubts()
 def fit_hazard(
     return_periods: ArrayLike, intensities: ArrayLike, *, distribution: str = "weibull"
 ) -> Weibull | Gumbel:

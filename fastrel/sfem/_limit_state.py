@@ -9,7 +9,7 @@ import numpy as np
 from fastrel._checks import FloatArray, flag, number, suggest
 from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
-from fastrel._recording.snapshot import unrecorded
+from fastrel._recording.snapshot import LOAD_CASES, Later, pickled, unrecorded
 from fastrel.limit_state import Batch, BatchLimitState, Problem
 from fastrel.probability import Normal
 from fastrel.probability._internal import as_distribution
@@ -276,6 +276,8 @@ class FrameLimitState(BatchLimitState):
             "frame": case.frame,
         }
         stated |= {f"loads times {name}" if name else "loads": one for name, one in case.loads}
+        if multiplied := [(name, one) for name, one in case.loads[1:] if name]:
+            stated[LOAD_CASES] = Later(pickled, multiplied)
         for name, which in case.springs.items():
             nodes, sprung = list(case.frame.nodes), case.frame._mesh.spring_freedoms[which] // 3
             stated[f"nodes whose springs {name} multiplies"] = [nodes[k] for k in np.unique(sprung)]

@@ -76,12 +76,14 @@ DRAWN = {
     "limit_state": lambda: [PROBLEM],
     "mode_shapes": lambda: [hinged()],
     "moment_diagram": lambda: [BEAM.solve()],
+    "optimum": lambda: [fr.optimize("c", PROBLEM, {"c": (0.5, 3)}, target_beta=3.0, rng=1)],
     "pf_against_limit": lambda: [passage([0.03, 0.04])],
     "posterior": lambda: [
         fr.analyze(fr.Problem("c * r - s", VARIABLES, given=fr.Observed("r - 2.5")), rng=1)
     ],
     "probability_plot": lambda: [fr.fit(VARIABLES["s"].ppf(np.arange(1, 40) / 40), "gumbel")],
     "pushover": lambda: [dyn.pushover(hinged(), [0.1, 0.2])],
+    "risk": lambda: [fg.risk(cloud(), lambda im: 1e-4 * im**-3)],
     "rotd": lambda: [dyn.rotd(*motions()[:2], PERIODS)],
     "sobol_indices": lambda: [fr.sobol(PROBLEM, n=1024, rng=1)],
     "spectrum": lambda: [dyn.response_spectrum(motions()[0], PERIODS)],

@@ -18,6 +18,7 @@ from fastrel._estimation.estimate import (
 )
 from fastrel._estimation.streams import RngLike
 from fastrel._recording.call import recorded
+from fastrel._recording.choices import chose, chose_budget
 from fastrel._results import announce
 from fastrel.decisions._life.aiming import LifeAim
 from fastrel.decisions._life.by_time import margin_for
@@ -137,6 +138,8 @@ def lifetime(
     budget = Budget.from_options(
         n, target_cov, max_samples, default_cov=effort.default_cov, default_max=most
     )
+    chose_budget("lifetime", budget)
+    chose("lifetime", between_pulses=layout.between_pulses if layout.pulses else None)
     batches = simulation.to_target(job.stream.child(1), budget, effort)
     curve = _with_table_error(batches.curve()) if histories.integrated else batches.curve()
     if not curve.survival > 0:

@@ -16,6 +16,7 @@ from fastrel._errors import InputError, warn
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import RngLike, Stream, seed_from
 from fastrel._parameters import RandomParameter
+from fastrel._recording.origin import keeping_doubts
 from fastrel._results import jsonable
 from fastrel.dynamics._ground.baseline import bring_to_rest
 from fastrel.dynamics._ground.envelopes import Envelope, envelope_values, resampled
@@ -182,6 +183,7 @@ class GroundModel(Parametrised, abc.ABC):
             for row in rows:
                 yield Record(row, dt=ground.dt, name=f"simulated {next(numbers)}")
 
+    @keeping_doubts()
     def sample(
         self,
         n: int,
@@ -227,6 +229,7 @@ class GroundModel(Parametrised, abc.ABC):
             peaks.append(np.maximum(shapes.max(axis=1), -shapes.min(axis=1)) * shaking.amplitude)
         return float(np.mean(peaks))
 
+    @keeping_doubts()
     def scaled(self, *, pga: float) -> Self:
         """Return the model with the strength at which `mean_pga` is ``pga`` m/s2."""
         target, (name, power) = number("pga", pga, above=0), self._STRENGTH

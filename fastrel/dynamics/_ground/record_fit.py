@@ -8,6 +8,7 @@ import numpy as np
 from fastrel._checks import FloatArray, choice, number
 from fastrel._errors import InputError, warn
 from fastrel._estimation.doubts import Doubt
+from fastrel._recording.origin import keeping_doubts
 from fastrel.dynamics._ground.envelopes import JenningsEnvelope, resampled
 from fastrel.dynamics._ground.filters import stepped_power
 from fastrel.dynamics._ground.model import MAX_DURATION, MAX_STEPS, RECORD_STEP
@@ -27,6 +28,7 @@ _POOR_ENVELOPE = 0.15  # of the energy; a motion simulated with one strong phase
 _SMOOTHED_POINTS, _SMOOTHING_PERIODS = 512, 1.5
 
 
+@keeping_doubts()
 def fit_ground(
     record: Record,
     *,

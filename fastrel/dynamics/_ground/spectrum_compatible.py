@@ -11,6 +11,7 @@ from fastrel._checks import FloatArray, array
 from fastrel._errors import InputError, warn
 from fastrel._estimation.doubts import Doubt, doubts_in
 from fastrel._parameters import POSITIVE
+from fastrel._recording.origin import keep_doubts
 from fastrel.dynamics._ground.envelopes import JenningsEnvelope, resampled
 from fastrel.dynamics._ground.filters import Filters
 from fastrel.dynamics._ground.model import GroundModel
@@ -92,6 +93,7 @@ class SpectrumCompatible(GroundModel):
             self.__dict__["periods"] = tuple(given.tolist())
         for doubt in self._poor_fit():
             warn(doubt)
+            keep_doubts(self, [doubt])
 
     @property
     def _modulation(self) -> Any:

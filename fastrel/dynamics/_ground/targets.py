@@ -11,6 +11,7 @@ from fastrel._checks import FloatArray, array, choice, count, number
 from fastrel._errors import InputError, warn
 from fastrel._estimation.doubts import Doubt
 from fastrel._pickling import Storable
+from fastrel._recording.origin import keep_doubts
 from fastrel._results import plain
 from fastrel._units import G, acceleration_unit
 from fastrel.dynamics._ground.soil import require_ratio
@@ -110,6 +111,7 @@ class TargetSpectrum(Storable):
 
     def _doubt(self, *doubts: Doubt) -> None:
         self.__dict__["warnings"] += doubts
+        keep_doubts(self, doubts)
         for doubt in doubts:
             warn(doubt)
 

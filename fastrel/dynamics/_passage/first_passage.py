@@ -12,6 +12,7 @@ from fastrel._estimation.estimate import Budget
 from fastrel._estimation.streams import RngLike, Stream, seed_from
 from fastrel._parameters import POSITIVE
 from fastrel._recording.call import recorded
+from fastrel._recording.choices import chose_budget
 from fastrel._results import announce
 from fastrel.dynamics._base import DEMANDS
 from fastrel.dynamics._demands import check_demand, ratio_slips, require_collapsible
@@ -158,6 +159,8 @@ def run_first_passage(
         default_cov=DEFAULT_COV[method],
         default_max=_DEFAULT_MAX_SAMPLES,
     )
+    if method != "form":
+        chose_budget("first_passage", budget)
     stream = Stream(seed_from(sampling.get("rng")))
     job = PassageJob(budget, stream, running, is_automatic, is_continuous=ground.dt is None)
     stepped = ground._stepped()

@@ -11,6 +11,7 @@ from fastrel._checks import count, number
 from fastrel._errors import InputError, warn
 from fastrel._estimation.doubts import Doubt
 from fastrel._files import PathLike
+from fastrel._recording.origin import keeping_doubts
 from fastrel._tables import printable
 from fastrel._units import acceleration_unit
 from fastrel.dynamics import Record
@@ -56,6 +57,7 @@ _UNSUPPORTED = (
 )
 
 
+@keeping_doubts()
 def read_record(
     path: PathLike | Any,
     *,

@@ -9,6 +9,7 @@ import numpy as np
 from fastrel._checks import FloatArray, number
 from fastrel._errors import InputError, warn
 from fastrel._files import PathLike
+from fastrel._recording.origin import keeping_doubts
 from fastrel.fragility import HazardCurve
 from fastrel.fragility._internal import same_units
 from fastrel.io._tables.choice import MEASURE, STATISTIC, Choice
@@ -50,6 +51,7 @@ _NOISE = 1e-5  # relative; single precision makes the flat start of a curve rise
 _PER_YEAR = re.compile(rf"(?:1?/|per ){YEARS}|{YEARS}\^?-1|1/a", re.IGNORECASE)
 
 
+@keeping_doubts()
 def read_hazard(
     path: PathLike,
     *,

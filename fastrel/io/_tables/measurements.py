@@ -8,6 +8,7 @@ from fastrel._checks import FloatArray
 from fastrel._columns import Columns
 from fastrel._files import PathLike
 from fastrel._recording.call import recorded
+from fastrel._recording.origin import keeping_doubts
 from fastrel._results import Result
 from fastrel.io._tables.reading import open_table, table_source
 from fastrel.io._tables.table import Column, TextTable
@@ -45,6 +46,7 @@ class Measurements(Result):
         return {self.name or "value": self.values}
 
 
+@keeping_doubts()
 @recorded
 def read_tests(
     path: PathLike, *, column: str | int | None = None, sheet: int | str | None = None

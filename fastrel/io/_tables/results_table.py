@@ -16,6 +16,7 @@ from fastrel._estimation.doubts import Doubt
 from fastrel._files import PathLike
 from fastrel._pickling import Storable
 from fastrel._recording.call import recorded
+from fastrel._recording.origin import keeping_doubts
 from fastrel._recording.snapshot import MAX_ITEMS, Described
 from fastrel._results import Result, announce
 from fastrel.fragility import ReturnPeriodModel, fit_return_period
@@ -276,6 +277,7 @@ class ResultsTable(Storable):
         return np.pad(levels[rows], ((0, 0), (1, 0))), np.pad(demands[rows], ((0, 0), (1, 0)))
 
 
+@keeping_doubts()
 def read_results(
     path: PathLike, *, columns: Naming | None = None, sheet: int | str | None = None
 ) -> ResultsTable:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from fastrel._errors import InputError
 from fastrel._files import PathLike
+from fastrel._recording.origin import keeping_doubts
 from fastrel._units import acceleration_unit
 from fastrel.dynamics import TargetSpectrum
 from fastrel.io._tables.reading import open_table, table_source
@@ -20,6 +21,7 @@ _COLUMNS = (
 _SECONDS = ("s", "sec", "secs", "second", "seconds")
 
 
+@keeping_doubts()
 def read_spectrum(
     path: PathLike,
     *,

@@ -14,6 +14,7 @@ from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._files import PathLike, require_path
 from fastrel._recording.call import recorded
+from fastrel._recording.origin import keeping_doubts
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel._units import G
@@ -114,6 +115,7 @@ class Suite(Result):
         return stacked(rows) | levels
 
 
+@keeping_doubts("records")
 @recorded
 def read_suite(
     path: PathLike,

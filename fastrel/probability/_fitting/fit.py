@@ -14,6 +14,7 @@ from fastrel._errors import ConvergenceError, InputError, warn
 from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.streams import RngLike
 from fastrel._recording.call import recorded
+from fastrel._recording.origin import keeping_doubts
 from fastrel._results import Result, announce
 from fastrel._tables import Table
 from fastrel.probability._distribution import Distribution
@@ -165,6 +166,7 @@ class DistributionFit(Result):
         return [("for a problem file", self.to_toml()), *super()._remarks()]
 
 
+@keeping_doubts("distribution")
 @recorded
 def fit(
     data: ArrayLike,

@@ -12,6 +12,7 @@ from fastrel._errors import ConvergenceError
 from fastrel._estimation.estimate import MAX_SAMPLES, Budget
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._recording.call import recorded
+from fastrel._recording.choices import chose
 from fastrel._results import announce
 from fastrel.limit_state import Problem
 from fastrel.limit_state._internal import check_problem
@@ -155,6 +156,8 @@ def run_analysis(
     if max_evaluations is None:
         job.ledger.limit = min(2 * job.pace.default_samples, job.effort.most_analysis)
     target_cov = target_cov or job.effort.default_cov
+    if not aside:
+        chose("analyze", target_cov=target_cov, max_evaluations=job.ledger.limit)
     if job.ledger.limit < job.effort.ample_analysis:
         return analyze_frugally(job, target_cov)
     return _Analysis(job, target_cov, aside).run()

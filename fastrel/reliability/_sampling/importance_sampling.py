@@ -12,6 +12,7 @@ from fastrel._estimation.estimate import Budget, Tally, summarise, widened
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._kernels import sampling
 from fastrel._recording.call import recorded
+from fastrel._recording.choices import chose_budget
 from fastrel._results import announce
 from fastrel.limit_state import Problem
 from fastrel.reliability._sampling.aim import aim_at
@@ -119,6 +120,7 @@ def importance_sampling(
     """
     job = Job(problem, rng, threads, progress)
     budget = job.pace.budget(n, target_cov, max_samples)
+    chose_budget("importance_sampling", budget)
     aim = aim_at(job, center, search)
     allowance = exploring_allowance(job, search, budget.samples)
     found = survey(job, job.stream.child(0), allowance, aim)

@@ -12,6 +12,7 @@ from fastrel._estimation.estimate import Budget, Tally, summarise, widened
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._kernels import core, sampling
 from fastrel._recording.call import recorded
+from fastrel._recording.choices import chose_budget
 from fastrel._results import announce
 from fastrel.limit_state import Problem
 from fastrel.reliability._first_order.effort import effort_for
@@ -117,6 +118,7 @@ def line_sampling(
     if by_default := n is None and max_samples is None:
         max_samples = job.pace.default_samples // job.effort.line_divisor
     budget = job.pace.budget(n, target_cov, max_samples)
+    chose_budget("line_sampling", budget)
     aim = aim_at(job, center, search)
     if center is not None and np.linalg.norm(aim.centres, axis=1).min() < 1e-9:
         raise InputError("center is the median of every variable, which gives lines no direction")

@@ -13,6 +13,7 @@ from fastrel._estimation.estimate import Budget, Tally, summarise
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._kernels import sampling
 from fastrel._recording.call import recorded
+from fastrel._recording.choices import chose_budget
 from fastrel._results import announce
 from fastrel.limit_state import Problem
 from fastrel.reliability._sampling.direct_draws import direct_draws
@@ -81,6 +82,7 @@ def monte_carlo(
     if executor is not None and not job.effort.takes_executor:
         raise InputError("a Model sends out its own points: give executor= to the Model instead")
     budget = job.pace.budget(n, target_cov, max_samples)
+    chose_budget("monte_carlo", budget)
     return announce(run_monte_carlo(job, job.stream, budget, executor))
 
 

@@ -13,6 +13,7 @@ from fastrel._estimation.doubts import Doubt
 from fastrel._estimation.estimate import Budget
 from fastrel._estimation.streams import RngLike, Stream
 from fastrel._recording.call import recorded
+from fastrel._recording.choices import chose
 from fastrel._results import announce
 from fastrel._tables import Table
 from fastrel.limit_state import Problem
@@ -127,6 +128,7 @@ def subset_simulation(
             most = 2 * n * math.ceil(math.log(SMALLEST_PF) / math.log(level_probability))
     if n > most:
         raise InputError(f"max_samples must be at least one level of {n:,} samples; got {most:,}")
+    chose("subset_simulation", n=n)
     if most >= n + 128:
         job.balance()
     subsets, spent = Subsets(job.g.strict, n, level_probability), job.ledger.spent
