@@ -23,7 +23,7 @@ _MOST_FRAMES = 2
 _NOT_IN_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]|\xef\xbf[\xbe\xbf]")  # in UTF-8
 _MOST_CASES = 6
 _FRAME = "The frame, with its supports and its own loads"
-_CASES = "The loads that each variable multiplies; all of them are listed under Inputs"
+_CASES = f"Load cases (up to {_MOST_CASES}; Inputs lists them all)"
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "fastrel", "svg.image_inline": True}
 _STYLE |= {"text.usetex": False, "text.parse_math": True}  # as plot escapes users' text for
 

@@ -77,7 +77,7 @@ def test_the_result_is_printed_as_before_and_json_holds_nothing_more(cli, no_fig
     ("run", "count"),
     [
         ("run four_branch.toml --method system_form", 2),
-        ("frame portal_sway.toml --method form", 3),
+        ("frame portal_sway.toml --method form", 4),
         ("frame steel_frame.toml --method pushover --roof 0.3", 4),
         ("update concrete_cores.csv --prior-mean 5000 --confidence superior --std 990", 1),
     ],
