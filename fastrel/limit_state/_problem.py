@@ -443,6 +443,14 @@ def bound_evidence(item: BaseEvidence, variables: Mapping[str, Any], space: Spac
         raise InputError(f"the evidence {item!r}: {error}{hint}") from None
     if item.year is not None and "t" in space.columns and "t" in used_names(problem):
         raise InputError(f"the evidence {item!r} has a year, but t is a random variable")
+    if item.year is not None and TIME not in space.columns and variables.get(TIME) != item.year:
+        # The space holds each distribution at the problem's own t, and at no other.
+        for name in sorted(used_names(problem).intersection(space.names)):
+            if TIME in space.behind([name]):
+                raise InputError(
+                    f"the evidence {item!r} uses {name!r}, whose distribution changes with t; "
+                    "write that change in the formulas of the limit state and the evidence instead"
+                )
     return problem
 
 

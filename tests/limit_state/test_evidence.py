@@ -81,3 +81,20 @@ def test_evidence_may_name_the_outputs_of_the_problems_model(quantity):
 def test_bad_evidence_is_named(make, message):
     with pytest.raises(fr.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("quantity", ["r - 8", "c - 8"])
+def test_evidence_of_another_year_on_a_distribution_that_changes_with_t_is_refused(quantity):
+    """Read at the problem's own t, it would be far better news than it was."""
+    variables = {
+        "s": VARIABLES["s"],
+        "r": fr.Conditional(fr.Lognormal, mean="10 * (1 - 0.01 * t)", cov=0.12),
+        "c": fr.Conditional(fr.Normal, mean="r", std=0.1),
+        "t": 30,
+    }
+    with pytest.raises(fr.InputError, match="whose distribution changes with t"):
+        fr.Problem("c - s", variables, given=fr.Observed(quantity, year=10))
+    same_year = fr.Problem("c - s", variables, given=fr.Observed(quantity, year=30))
+    with pytest.raises(fr.InputError, match="changes with t"):
+        same_year.replace(t=50)
+    assert fr.Problem("c - s", variables, given=fr.Observed("8 - s", year=10)).given

@@ -38,11 +38,13 @@ def nested_levels(rates: Mapping[str, float]) -> list[LoadLevel]:
             levels.append(LoadLevel(rates[name], (name,)))
     for slow, fast in itertools.pairwise(levels):
         if not is_whole(ratio := fast.per_year / slow.per_year):
+            whole = max(round(ratio), 1)
             raise InputError(
                 f"the intervals of {slow.names[0]!r} (per_year={slow.per_year:.10g}) and "
                 f"{fast.names[0]!r} (per_year={fast.per_year:.10g}) do not nest: one of the first "
                 f"holds {ratio:.10g} of the second, which must be a whole number, as with "
-                f"per_year={max(round(ratio), 1) * slow.per_year:.10g}"
+                f"per_year={fast.per_year / whole:.12g} for the first, or "
+                f"{whole * slow.per_year:.12g} for the second"
             )
     return levels
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -67,6 +67,9 @@ class LifeLayout:
         if self.renewed and between_pulses is False:
             raise InputError("between_pulses=False would leave out the Renewed loads' own failures")
         self.between_pulses = bool(between_pulses or self.renewed or not self.pulses)
+        rates = map(self._changing_rate, self.pulses)
+        self.is_timed = any(TIME in used_names(each) for each in (self.snapshot, *rates) if each)
+        self._check_evidence()
         lasting = [name for name in problem.names if name not in problem.processes]
         self.lasting = Group(tuple(self.columns[name] for name in lasting), {})
 
@@ -76,9 +79,16 @@ class LifeLayout:
 
     def rate(self, name: str) -> float | Callable[[FloatArray], FloatArray]:
         """Return the rate of some pulses: a number, or a function of an array of times."""
+        if (rate := self._changing_rate(name)) is None:
+            return cast(float, self.pulses[name].per_year)
+        time = np.arange(rate.dimension) == self.columns[TIME]
+        return lambda t: rate.evaluator().physical(np.outer(t, time), strict=False)
+
+    def _changing_rate(self, name: str) -> Problem | None:
+        """Return a problem whose g is the rate of some pulses, unless that is a number."""
         given = self.pulses[name].per_year
         if isinstance(given, float):
-            return given
+            return None
         try:
             rate = self.snapshot.with_limit_state(given)
         except InputError as error:
@@ -88,8 +98,7 @@ class LifeLayout:
                 f"the rate of the pulses {name!r} uses the random {listed(random)}; it may use "
                 "only t and constants"
             )
-        time = np.arange(rate.dimension) == self.columns[TIME]
-        return lambda t: rate.evaluator().physical(np.outer(t, time), strict=False)
+        return rate
 
     def _partners(self, name: str) -> set[str]:
         """Return the other variables that share a copula or a chain of correlations with one."""
@@ -133,12 +142,21 @@ class LifeLayout:
                         f"{name!r} is conditional on {parent!r}, which is renewed more often; "
                         f"make it Renewed(Conditional(...), per_year={pace(parent):g})"
                     )
-        links, seen_names = self.snapshot.space.links, evidence_names(self.problem)
+
+    def _check_evidence(self) -> None:
+        problem, processes = self.problem, self.problem.processes
+        links, seen_names = self.snapshot.space.links, evidence_names(problem)
         for name in sorted(seen_names & links.keys()):
             if TIME in links[name].parents:
                 raise InputError(
                     f"the evidence uses {name!r}, whose distribution changes with t; write that "
                     "change in the formulas of the limit state and the evidence instead"
+                )
+        for item, bound in zip(problem.given, problem._evidence, strict=True):
+            if self.is_timed and item.year is None and TIME in used_names(bound):
+                raise InputError(
+                    f"the evidence {item!r} uses t, which is the time in years here and not the "
+                    "problem's constant; say when this was seen, with year="
                 )
         if seen := sorted(seen_names.intersection(processes)):
             raise InputError(

@@ -31,7 +31,7 @@ from fastrel.decisions._life.result import CURVES, LifetimeResult, first_below
 from fastrel.decisions._life.simulation import NEGLIGIBLE, Simulation
 from fastrel.decisions._life.tails import TABLE_ERROR
 from fastrel.limit_state import Problem
-from fastrel.limit_state._internal import TIME, Cost, check_problem, used_names
+from fastrel.limit_state._internal import TIME, Cost, check_problem
 from fastrel.probability._internal import ndtri
 from fastrel.reliability._internal import Job
 
@@ -222,12 +222,11 @@ def _summary(
 def _doubts(layout: LifeLayout, curve: LifeCurve, survived: int) -> list[Doubt]:
     """Return what looks like a slip in the problem."""
     problem, doubts = layout.problem, []
-    timed = TIME in used_names(layout.snapshot)
-    if timed and TIME in problem.constants:
+    if layout.is_timed and TIME in problem.constants:
         fact = f"t is the time in years here, so its value {problem.constants[TIME]:g} was not used"
         advice = "leave t out of the variables, or rename it if it is not the time"
         doubts.append(Doubt("constant_time", fact, advice))
-    if not (timed or layout.renewed or layout.pulses):
+    if not (layout.is_timed or layout.renewed or layout.pulses):
         fact = "g uses neither t nor a Renewed or Pulses load, so only the first year can fail"
         advice = "give an annual maximum as Renewed(distribution, per_year=1)"
         doubts.append(Doubt("nothing_changes", fact, advice))

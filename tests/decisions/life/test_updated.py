@@ -104,3 +104,17 @@ def test_the_same_bits_on_any_number_of_threads():
 def test_evidence_that_cannot_be_used(given, message):
     with pytest.raises(fr.InputError, match=message):
         updated(given)
+
+
+def test_undated_evidence_does_not_take_a_constant_t_that_the_life_ignores():
+    variables = {"r": fr.Normal(mean=10, std=1), "s": S, "t": 50}
+    problem = fr.Problem("r - 0.1 * t - s", variables, given=fr.Observed("r - 0.1 * t - 4"))
+    with pytest.raises(fr.InputError, match="when this was seen, with year="):
+        fr.lifetime(problem, years=5)
+
+
+def test_a_constant_t_that_only_a_rate_would_use_is_pointed_out():
+    variables = {"s": fr.Pulses(S.distribution, per_year="0.1 * t"), "t": 3}
+    with pytest.warns(fr.FastrelWarning, match="its value 3 was not used"):
+        life = fr.lifetime(fr.Problem("9 - s", variables), years=10, rng=1)
+    assert life.pf == pytest.approx(-np.expm1(-5 * GUMBEL.sf(9)), rel=1e-3)
