@@ -93,9 +93,10 @@ def recorded(function: F) -> F:
         call, snapshot = Call(), Snapshot()
         given = dict(zip(positions, arguments)) | keywords  # noqa: B905  # strict= is slow
         for key, value in given.items():
-            if type(value) in KEPT:
+            kind: type = type(value)
+            if kind in KEPT:
                 continue
-            if _is_only_an_iterator(type(value)):  # only the function may use an iterator up
+            if _is_only_an_iterator(kind):  # only the function may use an iterator up
                 given[key], watched = _watched(value, snapshot)
                 arguments = tuple(watched if one is value else one for one in arguments)
                 keywords = {k: watched if one is value else one for k, one in keywords.items()}
@@ -105,7 +106,8 @@ def recorded(function: F) -> F:
                 given[key] = snapshot.of(value)
         call.function, call._given = interface(), given
         call.serial, call.steps, call.time = next(_serials), snapshot.steps + 1, time.time()
-        call.chosen = chosen = {}
+        chosen: dict[str, Any] = {}
+        call.chosen = chosen
         token = CHOOSING.set((function.__name__, chosen))
         try:
             result = function(*arguments, **keywords)

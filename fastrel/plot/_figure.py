@@ -3,7 +3,7 @@
 import io
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Final, TypeAlias
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Sheet:
         if handles and self.borrowed:
             ax.legend(fontsize="small")
         elif handles:
-            where = "outside lower center"
+            where: Final = "outside lower center"
             self.figure.legend(handles, labels, loc=where, ncols=ncols, frameon=False)
 
     def finish(self, path: PathLike | None) -> "Figure":
