@@ -67,7 +67,7 @@ def solve_at(problem: Problem, point: Mapping[str, float] | None = None) -> Fram
 def _loaded(case: FrameCase, values: Mapping[str, float]) -> Frame:
     """Return the frame with its load cases added up and its springs multiplied."""
     loads: dict[Any, Any] = defaultdict(float)
-    member_loads = defaultdict(list)
+    member_loads: dict[Any, list[Any]] = defaultdict(list)
     for name, one in case.loads:
         factor = 1.0 if name is None else values[name]
         for node, load in one.loads.items():
