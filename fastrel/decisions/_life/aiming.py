@@ -100,13 +100,13 @@ class LifeAim:
         centres = self._centres[:, list(group.columns)]
         return covering(mixture, np.hstack([centres, np.tile(switched_on, (len(centres), 1))]))
 
-    def simulation(self, margin: TimedMargin) -> Simulation:
+    def simulation(self, margin: TimedMargin, *, inverts: bool) -> Simulation:
         """Return lives in which each variable is integrated, or is aimed at failure."""
         layout, ranking = self._layout, {}
         for column in map(layout.columns.__getitem__, layout.renewed):
             axes = self.search.axes(Group((column,), {}))
             ranking[column] = sum(float(np.mean(f.points[:, axes] ** 2)) for f in self.found)
-        histories = Histories(layout, margin, ranking)
+        histories = Histories(layout, margin, ranking, inverts=inverts)
         sampled = [*histories.groups, *histories.sampled_pulses]
         simulation = Simulation(self._job, histories, Mixed(layout.lasting.size), self._survived)
         found = self.found
@@ -139,7 +139,7 @@ class LifeAim:
                 ),
                 _POOL,
             )
-        job.doubts += self.posterior.doubts
+        job.doubts += tuple(doubt for doubt in self.posterior.doubts if doubt not in job.doubts)
         job.threads = job.threads if self.posterior.thread_safe else 1
         pool = LastingPool(*self.posterior.draw(size, self._stream.child(6), 0))
         largest = float(pool.log_weights.max())

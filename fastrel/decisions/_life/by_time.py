@@ -25,10 +25,10 @@ class MarginByTime(TimedMargin):
     def is_traced(self) -> bool:
         return True
 
-    def integral(self, column: int) -> Any:
+    def integral(self, column: int, *, inverts: bool) -> Any:
         integrals = []
         for margin in self._each:
-            if not (integral := margin.integral(column)):
+            if not (integral := margin.integral(column, inverts=inverts)):
                 return None
             integrals.append(integral)
         return integrals

@@ -35,7 +35,12 @@ class Histories:
     """How lives are simulated. Arrays have the axes (pair of each level ..., cell, life)."""
 
     def __init__(
-        self, layout: LifeLayout, margin: TimedMargin, ranking: Mapping[int, float]
+        self,
+        layout: LifeLayout,
+        margin: TimedMargin,
+        ranking: Mapping[int, float],
+        *,
+        inverts: bool,
     ) -> None:
         """Of loads that could be integrated, the one with the highest ``ranking`` is."""
         self.layout, self._margin = layout, margin
@@ -45,7 +50,7 @@ class Histories:
         self._column, self._chance_on, repeated = -1, 1.0, 0.0
         if levels and not layout.pulses:  # every pulse would have to be integrated with it
             for name in sorted(levels[-1].names, key=lambda n: -ranking[layout.columns[n]]):
-                if integral := margin.integral(layout.columns[name]):
+                if integral := margin.integral(layout.columns[name], inverts=inverts):
                     self._integral, self._column = integral, layout.columns[name]
                     self._chance_on = layout.renewed[name].probability_on
                     groups[-1] = groups[-1].without(self._column)
@@ -70,7 +75,7 @@ class Histories:
         for name in layout.pulses:
             column = layout.columns[name]
             self._arrivals[column] = arrivals = Arrivals(name, layout.rate(name), calendar)
-            self._pulse_integrals[column] = margin.integral(column)
+            self._pulse_integrals[column] = margin.integral(column, inverts=inverts)
             if not self._in_closed_form(column):
                 refuse_too_many(arrivals.expected.sum(), name)
                 per_cell += arrivals.expected.sum()

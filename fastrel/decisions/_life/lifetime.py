@@ -26,6 +26,8 @@ from fastrel.decisions._life.calendar import Calendar
 from fastrel.decisions._life.curve import Batches, LifeCurve
 from fastrel.decisions._life.densities import Mixed
 from fastrel.decisions._life.effort import effort_for
+from fastrel.decisions._life.histories import Histories
+from fastrel.decisions._life.inversion import NotLines
 from fastrel.decisions._life.layout import LifeLayout
 from fastrel.decisions._life.result import CURVES, LifetimeResult, first_below
 from fastrel.decisions._life.simulation import NEGLIGIBLE, Simulation
@@ -130,27 +132,36 @@ def lifetime(
             "lives; allow that with max_samples=, or keep t and the loads out of the solver, as in "
             'solver.limit_state("capacity * (1 - 0.005 * t) - load")'
         )
-    aim = LifeAim(job, layout, survived, effort)
-    simulation = aim.simulation(margin)
-    histories = simulation.histories
-    most = effort.default_work // (max(runs, _LEAST_RUNS_COUNTED) if runs else histories.events)
-    most = min(max(most, effort.least_lives), _MOST_DEFAULT_LIVES)
-    budget = Budget.from_options(
-        n, target_cov, max_samples, default_cov=effort.default_cov, default_max=most
-    )
-    chose_budget("lifetime", budget)
     chose("lifetime", between_pulses=layout.between_pulses if layout.pulses else None)
-    batches = simulation.to_target(job.stream.child(1), budget, effort)
-    curve = _with_table_error(batches.curve()) if histories.integrated else batches.curve()
-    if not curve.survival > 0:
-        raise InputError(f"none of {batches.size:,} lives survived the first {survived} years")
+    aim = LifeAim(job, layout, survived, effort)
 
-    fields = job.report(_summary(simulation, batches, curve, budget))
+    def estimate(*, inverts: bool) -> tuple[Histories, LifeCurve, int, dict[str, Any], list[Doubt]]:
+        simulation = aim.simulation(margin, inverts=inverts)
+        histories = simulation.histories
+        most = effort.default_work // (max(runs, _LEAST_RUNS_COUNTED) if runs else histories.events)
+        most = min(max(most, effort.least_lives), _MOST_DEFAULT_LIVES)
+        budget = Budget.from_options(
+            n, target_cov, max_samples, default_cov=effort.default_cov, default_max=most
+        )
+        batches = simulation.to_target(job.stream.child(1), budget, effort)
+        curve = _with_table_error(batches.curve()) if histories.integrated else batches.curve()
+        if not curve.survival > 0:
+            raise InputError(f"none of {batches.size:,} lives survived the first {survived} years")
+        found = _summary(simulation, batches, curve, budget)
+        doubts = _doubts(layout, curve, survived)
+        if between_pulses is None and not layout.between_pulses:
+            doubts += _between_pulses(aim, simulation, found["pf"], effort.least_lives)
+        chose_budget("lifetime", budget)
+        return histories, curve, batches.size, found, doubts
+
+    try:
+        histories, curve, lives, found, doubts = estimate(inverts=True)
+    except NotLines:  # in some life a step of g could not be undone, so that load is sampled
+        histories, curve, lives, found, doubts = estimate(inverts=False)
+
+    fields = job.report(found)
     if margin.is_traced and job.evaluator.tape is None:
         fields |= {"path": "traced", "reason": "it is traced once for each time that is checked"}
-    doubts = _doubts(layout, curve, survived)
-    if between_pulses is None and not layout.between_pulses:
-        doubts += _between_pulses(aim, simulation, fields["pf"], effort.least_lives)
     curves = dict(zip(CURVES, (curve.cumulative, curve.annual, curve.hazard), strict=True))
     fields["warnings"] += tuple(doubts)
     for name, own in curves.items():
@@ -175,7 +186,7 @@ def lifetime(
             target_on=target_on,
             crossing_year=crossing,
             integrated=histories.integrated,
-            n_samples=batches.size,
+            n_samples=lives,
         )
     )
 

@@ -1,5 +1,6 @@
 """g at any moments of many lives."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -53,9 +54,12 @@ class TimedMargin:
         """Whether g is known not to change with time."""
         return self.tape is not None and self._time not in self.tape.axes[self.tape.output]
 
-    def integral(self, column: int) -> LoadIntegral | None:
-        """Return the integral over a load, if g allows it."""
-        return integral_over(self.tape, column, self._time_nodes) if self.tape else None
+    def integral(self, column: int, *, inverts: bool) -> LoadIntegral | None:
+        """Return the integral over a load, if g allows it; see `integral_over`."""
+        if self.tape is None:
+            return None
+        over = functools.partial(integral_over, self.tape, column, self._time_nodes)
+        return over(inverts=False) or (over(inverts=True) if inverts else None)
 
     def _on_tape(self, at: Moments) -> tuple[Any, ...]:
         assert self.tape is not None

@@ -42,12 +42,31 @@ ONE_LOAD = [
     ("cap - abs(s)", SWAY, both_sides, True),
     ("min(cap - s, 1000 * (cap + s))", SWAY, both_sides, True),
     ("cap - s", fr.Uniform(low=0, high=6), stats.uniform(0, 6).sf, True),
-    ("cap**2 - s**2", SWAY, both_sides, False),
+    ("cap**2 - s**2", SWAY, both_sides, True),
+    ("cap / s - 1", S, GUMBEL.sf, True),
+    ("1 + cap / (0 - s)", SWAY, lambda c: NORMAL.cdf(c) - NORMAL.cdf(0), False),
+    ("cap / s - 1", SWAY, lambda c: NORMAL.sf(c) + NORMAL.cdf(0), True),
+    ("-1 - cap / (s - 5)", SWAY, lambda c: NORMAL.cdf(5 - c) + NORMAL.sf(5), True),
+    ("log(cap / (1 + s))", WIND, lambda c: lognormal(3, 0.25).sf(c - 1), True),
+    ("log(cap) - log(s + 0.1 * r)", S, lambda c: GUMBEL.sf(c - 0.1 * r_of(c)), True),
+    ("1 - (s / cap)**1.5", WIND, lognormal(3, 0.25).sf, True),
+    ("(s / cap)**-0.7 - 1", WIND, lognormal(3, 0.25).sf, True),
+    ("1 - (s / cap)**2", SWAY, both_sides, True),
+    ("cap - sqrt(s**2 + (0.6 * cap)**2)", SWAY, lambda c: both_sides(0.8 * c), True),
+    ("exp(-s / cap) - exp(-1)", S, GUMBEL.sf, True),
+    ("(s - cap)**2 - 0.25", SWAY, lambda c: NORMAL.sf(c - 0.5) - NORMAL.sf(c + 0.5), False),
+    # These can be undone in the first years, and so are found out only as the lives are drawn.
+    ("cap / (s * (t < 5)) - 1", WIND, lambda c: lognormal(3, 0.25).sf(c) * (T < 5), False),
+    ("cap / s - (t < 5) + (t >= 5)", WIND, lambda c: lognormal(3, 0.25).sf(c) * (T < 5), False),
     ("abs(s - cap) - 0.5", SWAY, lambda c: NORMAL.sf(c - 0.5) - NORMAL.sf(c + 0.5), False),
     ("max(cap - s, s - cap - 1)", SWAY, lambda c: NORMAL.sf(c) - NORMAL.sf(c + 1), False),
     ("cap - s", fr.Poisson(mean=1), lambda c: COUNT.sf(np.arange(30) - 1)[ceil(c)], False),
     ("cap - floor(s)", S, lambda c: GUMBEL.sf(np.arange(30))[ceil(c)], False),
 ]
+
+
+def r_of(capacity):
+    return capacity / (1 - 0.02 * T)
 
 
 def ceil(c):
@@ -60,6 +79,11 @@ def test_one_load(g, load, chance, integrated):
     assert life.integrated == (("s",) if integrated else ())
     r, weights = nodes(lognormal(10, 0.12), 8001)  # some of the chances have steps
     assert_agrees(life, mixed_curve(chance(r * (1 - 0.02 * T)), weights))
+
+
+def test_a_logarithm_of_a_load_that_may_be_negative_is_an_error_and_no_failure():
+    with pytest.raises(fr.EvaluationError):
+        run("log(cap / (s - 0.3 * t))", s=yearly(S))
 
 
 def test_a_slope_whose_sign_is_random():
