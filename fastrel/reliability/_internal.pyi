@@ -1,4 +1,5 @@
 from ._auto.analyze import run_analysis
+from ._auto.poles import pole_doubts
 from ._first_order.design import check_constant, run_design
 from ._first_order.design_points import NoSurface
 from ._first_order.form import run_form
@@ -26,6 +27,7 @@ __all__ = [
     "fit_mixture",
     "log_likelihood_of",
     "parametric_searches",
+    "pole_doubts",
     "resample",
     "run_analysis",
     "run_design",

@@ -21,6 +21,7 @@ from fastrel.reliability._internal import (
     NormalMixture,
     PosteriorDensity,
     aim_by_form,
+    pole_doubts,
     resample,
     survey,
 )
@@ -83,6 +84,8 @@ class LifeAim:
         # It has every load on at once, which may never happen in a life.
         with contextlib.suppress(EvaluationError):
             aim = aim_by_form(job, work)
+            if thorough and aim.form is not None:
+                self._job.doubts += tuple(pole_doubts(job, aim.form))
             regions = survey(job, job.stream.child(0), work if thorough else 0, aim).regions
             foremost = np.argsort(-regions.shares, kind="stable")[:_MOST_CENTRES]
             self._centres = np.vstack([self._centres, regions.centres[foremost]])

@@ -4,11 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-import numpy as np
-
 from fastrel._estimation.doubts import Doubt, doubts_in, merged
 from fastrel._estimation.results import ProbabilityResult, SampledResult, method_words
 from fastrel._tables import Table, format_cell
+from fastrel.reliability._auto.poles import pole_doubts
 from fastrel.reliability._first_order.form_result import FormResult
 from fastrel.reliability._sampling.aim import Aim
 from fastrel.reliability._sampling.comparison import exceeds
@@ -23,8 +22,6 @@ _OWN_ADVICE = {"missed_share", "few_families"}
 # Doubts about g itself, which no other method's estimate can settle. Any other doubt of a step
 # that is not the answer concerns only that step's estimate, and goes in the log.
 _ABOUT_THE_PROBLEM = {"undefined_region", "implausible_design_point"}
-_POLE_REACH = 1e-4  # of the design point's distance, to either side of it
-_POLE_RATIO = 10.0  # to g at the medians; a step in g is nowhere near as tall
 
 R = TypeVar("R", bound=ProbabilityResult)
 
@@ -120,22 +117,8 @@ class Logbook:
         count = len(form.betas)
         several = f", the nearest of {count} design points" if count > 1 else ""
         self.note(f"FORM found beta = {form.beta:.4f}{several}.")
-        if any(doubt.code == "jump" for doubt in doubts_in(form.warnings)) and self._at_pole(form):
-            self.doubt(
-                "pole",
-                "g jumps through infinity at the design point, so failure there is a divisor "
-                "changing sign, not a margin running out",
-                "multiply the divisor out, or give it a distribution that keeps its sign",
-            )
+        self._doubts += pole_doubts(self._job, form)
         return aim
-
-    def _at_pole(self, form: FormResult) -> bool:
-        """Tell a division by zero from a step in g, which sampling handles as it is."""
-        scales = np.array([[0], [1 - _POLE_REACH], [1 + _POLE_REACH]])
-        if self._job.ledger.remaining < len(scales):
-            return False
-        usual, *sides = np.abs(self._job.evaluator(scales * form.standard_points[0], strict=False))
-        return bool(min(sides) > _POLE_RATIO * usual)
 
     def _lasting_doubts(self, answer: ProbabilityResult) -> list[Doubt]:
         """Return the other steps' doubts that hold for the answer too, and log the rest."""

@@ -73,6 +73,7 @@ def ceil(c):
     return np.ceil(c).astype(int)
 
 
+@pytest.mark.filterwarnings("ignore:g jumps through infinity")
 @pytest.mark.parametrize(("g", "load", "chance", "integrated"), ONE_LOAD)
 def test_one_load(g, load, chance, integrated):
     life = run(g, s=yearly(load))

@@ -202,3 +202,12 @@ def test_bad_options_are_refused(options, message):
 def test_a_load_is_never_taken_for_something_else(build, message):
     with pytest.raises(fr.InputError, match=message):
         build()
+
+
+def test_failure_by_a_divisor_changing_sign_is_pointed_out():
+    load = fr.Renewed(fr.Normal(mean=3, std=1), per_year=1)
+    with pytest.warns(fr.FastrelWarning, match="divisor changing sign"):
+        life = fr.lifetime(fr.Problem("r / s - 1", {"r": R, "s": load}), years=20, rng=1)
+    r, weights = nodes(lognormal(10, 0.12))
+    chances = stats.norm.sf(r - 3) + stats.norm.cdf(-3)
+    assert_agrees(life, mixed_curve(np.tile(chances, (20, 1)), weights))
