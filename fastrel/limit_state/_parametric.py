@@ -30,7 +30,7 @@ def parametric_tape(problem: Problem, constants: Sequence[str]) -> Tape | None:
     if names != tuple(constants):
         compiled = _compiled(problem, constants)
         _LATEST[problem] = tuple(constants), compiled
-    return compiled and compiled.tape()
+    return None if compiled is None else compiled.tape()
 
 
 def _compiled(problem: Problem, constants: Sequence[str]) -> Compiled | None:
