@@ -176,6 +176,12 @@ class StoreyStructure(Structure):
             row[...] = part
         return out
 
+    def __copy__(self) -> Self:
+        """Every block of samples makes one, so it does not go the long way, through pickle."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
     def _realise(self, u: FloatArray) -> FloatArray:
         return self._at(u)._properties()
 

@@ -42,10 +42,15 @@ class PassageModel:
     def variables(self) -> tuple[RandomParameter, ...]:
         return self.structure._variables + self.ground.variables
 
+    @functools.cached_property
+    def is_linear(self) -> bool:
+        """Every block of samples asks, and the structure takes a while to say."""
+        return self.structure.is_linear
+
     @property
     def is_gaussian(self) -> bool:
         """Whether the kernels have the drifts as linear functions of the noise."""
-        return self.integrator is None and self.structure.is_linear
+        return self.integrator is None and self.is_linear
 
     @functools.cached_property
     def period(self) -> float:
@@ -79,7 +84,7 @@ class PassageModel:
             self.ground.dt,
             1 / self.limits,
             self.two_sided,
-            self.structure.is_linear,
+            self.is_linear,
             shaking.kernel() if recursion is None else None,
         )
 
