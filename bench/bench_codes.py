@@ -114,4 +114,4 @@ def test_youn_choi(table):
     anew = lambda: ours(problems=design_problem("youn_choi")[1]), lambda: theirs(parsed())
     table.ratio(f"{job}, set-up included", peer, *table.times(*anew, rounds=10))
     checked = table.times(lambda: ours(True), theirs)
-    table.ratio(f"{job}, checked by sampling", "the same, unchecked", *checked)
+    table.ratio(f"{job}, checked by sampling", "the same, unchecked", *checked, at_most=True)

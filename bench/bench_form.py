@@ -1,5 +1,6 @@
 """FORM beside OpenTURNS and Pystra, and the time to import."""
 
+import compileall
 import subprocess
 import sys
 
@@ -131,6 +132,8 @@ def test_form_sweep(table, name):
 
 
 def test_import(table):
+    compileall.compile_dir(fr.__path__[0], quiet=1)  # as pip does when it installs a wheel
+
     def python(code):
         return lambda: subprocess.run([sys.executable, "-c", code], check=True)
 

@@ -34,7 +34,7 @@ CROSSOVER = re.compile(r"Neumann, (\d+ x \d+) frame, CoV (\S+) \((\d+) terms\)")
 def markdown(headings, rows):
     lines = [f"| {' | '.join(cells)} |" for cells in (headings, *rows)]
     lines.insert(1, "|---" * len(headings) + "|")
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines) + "\n\n"
 
 
 def crossover(rows):
@@ -70,7 +70,7 @@ def main():
         headings, shown = TABLES[kind]
         return match["comment"] + markdown(headings, [[r["cells"][k] for k in shown] for r in rows])
 
-    pattern = r"(?P<comment><!-- (?P<kind>\w+)(?:: (?P<files>[\w ]+))? -->\n\n)(?:\|.*\n)*"
+    pattern = r"(?P<comment><!-- (?P<kind>\w+)(?:: (?P<files>[\w ]+))? -->\n\n)(?:\|.*\n)*\n*"
     page = re.sub(pattern, fill, PAGE.read_text(encoding="utf-8"))
     if left:
         sys.exit(f"the page has no table for the {left[0]['kind']} rows of {left[0]['file']}")

@@ -6,10 +6,11 @@ from typing import Any
 
 import fastrel
 from fastrel._checks import FloatArray
-from fastrel._errors import InputError
+from fastrel._errors import InputError, warn
+from fastrel._estimation.doubts import Doubt
 from fastrel._recording.call import record
 from fastrel._results import Result
-from fastrel._tables import Table
+from fastrel._tables import Table, format_cell
 from fastrel.cli._options import flag_for
 from fastrel.io import FrameFile
 from fastrel.io._internal import roof_path
@@ -63,6 +64,9 @@ def check(model: FrameFile, method: str, args: argparse.Namespace) -> None:
 
 def _building(model: FrameFile) -> Any:
     assert model.structure is not None
+    if labels := [variable.label for variable in model.structure._variables]:
+        fact = f"the random parameters are taken at their means: {format_cell(labels)}"
+        warn(Doubt("at_means", fact))
     return model.structure.at_means()
 
 

@@ -110,9 +110,12 @@ def _draw_curves(ax: Any, fragility: Fragility, own_axes: bool = True) -> None:
     earlier = [line for line in ax.lines if hasattr(line, "caption")]
     right = max(right, ax.get_xlim()[1]) if earlier else right
     x = right * np.linspace(0.004, 1, 200) ** 2
+    for line in earlier:
+        line.set_data(x, line.curve(x))
     for state, curve in enumerate(curves, len(earlier)):
         (line,) = ax.plot(x, curve(x), color=colour_of(state), label=literal(curve.name))
         median = f"{curve.median:.3g} {curve.units or ''}".rstrip()
+        line.curve = curve
         line.caption = literal(f"{curve.name}: median {median}, dispersion {curve.dispersion:.2f}")
         if curve.level is not None:
             ax.fill_between(x, *curve.band(x), color=colour_of(state), alpha=0.18, linewidth=0)

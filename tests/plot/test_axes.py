@@ -168,11 +168,12 @@ def test_drift_ticks_do_not_overprint(name, tmp_path):
 
 def test_two_fragilities_on_one_axes_keep_their_colours_and_numbers():
     ax = Figure().subplots()
-    for median in 0.9, 0.25:
+    for median in 0.25, 0.9, 0.25:
         plot.fragility_curves(fg.FragilityCurve(median=median, dispersion=0.4, units="g"), ax=ax)
-    first, second = (text.get_text() for text in ax.get_legend().get_texts())
+    _, first, second = (text.get_text() for text in ax.get_legend().get_texts())
     assert "median 0.9 g, dispersion 0.40" in first and "median 0.25 g" in second
     assert ax.lines[0].get_color() != ax.lines[1].get_color() and ax.get_xlim()[1] > 2
+    assert ax.lines[0].get_xdata()[-1] == ax.get_xlim()[1]
 
 
 def test_the_cloud_has_its_points_line_and_collapses():
