@@ -1,8 +1,10 @@
 # Part of .ci/platforms: CPython 3.13 for Windows, in a virtual environment, under Wine.
-need_packages wine wine64 unzip
+need_packages wine wine64 unzip locales
 cpython=$work/cpython-windows
 # One is a Western Windows, with code page 1252, and the other a Korean one, with 949.
 [ "$platform" = windows ] && locale=en_US.UTF-8 || locale=ko_KR.UTF-8
+# Without the locale itself, Wine takes its code page but cannot spell file names in other scripts.
+once "$here/locales" localedef -i "${locale%.*}" -f UTF-8 "$here/locales/$locale"
 export WINEPREFIX=$here/wine WINEDEBUG=-all LC_ALL=C.UTF-8
 export WINEDLLOVERRIDES="mscoree,mshtml,winedbg.exe=;ucrtbase=n,b"
 trap 'wineserver -k || true; rm -rf "$scratch"' EXIT  # ends only this prefix's programs
@@ -24,8 +26,8 @@ unpack_cpython() {
 
 # Python under Wine needs pipes for its standard streams.
 wrap() {
-    printf '#!/bin/bash\nset -o pipefail\n{ : | LC_ALL=%s wine "%s" "$@" 2>&1 >&3 | cat >&2; } 3>&1 | cat\n' \
-        "$locale" "$1" >"$2"
+    printf '#!/bin/bash\nset -o pipefail\n{ : | LOCPATH="%s" LC_ALL=%s wine "%s" "$@" 2>&1 >&3 | cat >&2; } 3>&1 | cat\n' \
+        "$here/locales" "$locale" "$1" >"$2"
     chmod +x "$2"
 }
 
