@@ -12,10 +12,11 @@ from fastrel._errors import ConvergenceError, InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._recording.call import recorded
 from fastrel._results import announce
-from fastrel.fragility._curve import Fragility, fitted, named_columns
+from fastrel.fragility._curve import Fragility, fitted
 from fastrel.fragility._doubts import extrapolated, of_state, unequal_dispersions, unidentified
 from fastrel.fragility._intervals import Evidence, Optimum, resample_weights
 from fastrel.fragility._likelihood import CapacityLikelihood
+from fastrel.fragility._named_states import named_columns
 
 MAX_RECORDS = 1_000_000
 _LEAST_SCATTER = 0.01  # about the accuracy of a time history

@@ -12,10 +12,11 @@ from fastrel._errors import InputError
 from fastrel._estimation.doubts import Doubt
 from fastrel._recording.call import recorded
 from fastrel._results import announce
-from fastrel.fragility._curve import Fragility, Limits, curves_of, fitted, named_limits
+from fastrel.fragility._curve import Fragility, curves_of, fitted
 from fastrel.fragility._doubts import extrapolated, of_state, unidentified
 from fastrel.fragility._intervals import Evidence, Optimum, resample_weights
 from fastrel.fragility._lognormal import LEAST_SLOPE
+from fastrel.fragility._named_states import Limits, named_limits
 from fastrel.fragility._stripes import Stripes, flags_as_counts
 
 _BEND_CONFIDENCE = 0.995  # one-sided, so that chance marks one straight cloud in a hundred at most

@@ -27,12 +27,10 @@ from fastrel.fragility._measures import (
     same_units,
     si_units,
 )
+from fastrel.fragility._named_states import by_label, named_limits, state_names
 from fastrel.fragility._overlap import SAME_DISPERSION, crossing_doubts, crossings
 
-MAX_STATES = 32
 _WIDEST_GIVEN = 5  # dispersion; a larger one was typed in percent
-
-Limits: TypeAlias = float | Sequence[float] | FloatArray | Mapping[str, float]
 
 
 class _Fit(Result):
@@ -440,7 +438,7 @@ def damage_states(
     the result's ``crossings`` says where, and it warns if that is not far out in a tail.
     """
     values, names, _ = named_limits(medians, "medians", ties=True)
-    dispersion = _by_name(dispersion)
+    dispersion = by_label(dispersion)
     if isinstance(dispersion, Mapping):
         if set(map(str, dispersion)) != set(names):
             raise InputError(f"dispersion must name the states {names}; got {tuple(dispersion)}")
@@ -482,56 +480,6 @@ def curves_of(fragility: Fragility) -> tuple[FragilityCurve, ...]:
     raise InputError(
         f"expected a FragilityCurve or DamageStates; got {type(fragility).__name__}{hint}"
     )
-
-
-def state_names(names: Sequence[Any], n: int) -> tuple[str, ...]:
-    """Return the states' names: those given, or else DS1, DS2, ..."""
-    if not 1 <= n <= MAX_STATES:
-        raise InputError(f"there must be from 1 to {MAX_STATES} damage states; got {n:,}")
-    result = tuple(map(str, names)) or tuple(f"DS{k + 1}" for k in range(n))
-    if len(set(result)) != n or not all(name.strip() for name in result):
-        raise InputError(f"each damage state needs a name of its own; got {reprlib.repr(result)}")
-    return result
-
-
-def _by_name(values: Any) -> Any:
-    """Turn a pandas Series whose labels are text into a dict; leave anything else as it is."""
-    is_series = hasattr(values, "to_dict") and getattr(values, "ndim", None) == 1
-    if is_series and all(isinstance(label, str) for label in values.index):
-        return dict(zip(state_names(list(values.index), len(values)), values, strict=True))
-    return values
-
-
-def named_limits(
-    limit: Limits, what: str = "limit", *, ties: bool = False
-) -> tuple[FloatArray, tuple[str, ...], bool]:
-    """Return the limits, their names, and whether there was just one plain number."""
-    limit = _by_name(limit)
-    named = isinstance(limit, Mapping)
-    values = array(
-        what, list(limit.values()) if isinstance(limit, Mapping) else limit, ndim=(0, 1), above=0
-    )
-    if values.ndim == 0:
-        return values.reshape(1), ("failure",), True
-    if (np.diff(values) < 0).any() or not (ties or np.diff(values).all()):
-        raise InputError(
-            f"{what} must rise from one damage state to the next; got {format_cell(values)}"
-        )
-    return values, state_names(list(limit) if named else (), len(values)), False  # type: ignore[arg-type]
-
-
-def named_columns(what: str, data: Any, **bounds: Any) -> tuple[FloatArray, tuple[str, ...], bool]:
-    """Like `named_limits`, for data with a column or a mapping entry for each state."""
-    if isinstance(data, Mapping) or hasattr(data, "columns"):  # or a data frame
-        names = state_names(list(data), len(list(data)))
-        columns = [array(f"{what}[{name!r}]", data[name], **bounds) for name in data]
-        if len({len(column) for column in columns}) > 1:
-            raise InputError(f"{what} must have the same length for every damage state")
-        return np.array(columns), names, False
-    values = array(what, data, ndim=(1, 2), **bounds)
-    if values.ndim == 1:
-        return values[None], ("failure",), True
-    return values.T, state_names((), values.shape[1]), False
 
 
 def fitted(

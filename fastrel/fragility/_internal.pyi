@@ -1,8 +1,9 @@
 from ._capacities import fit_capacities
 from ._cloud import fit_pairs, is_cloud
 from ._crossings import first_crossings
-from ._curve import Fragility, Limits, curves_of, lognormal_dispersions, named_limits, state_names
+from ._curve import Fragility, curves_of, lognormal_dispersions
 from ._measures import axis_label, canonical_measure, conversion, same_units, si_units
+from ._named_states import Limits, named_limits, state_names
 from ._return_period import FAR
 from ._scaled_results import demand_label
 from ._scaling import ScaledAnalyses

@@ -15,7 +15,8 @@ from fastrel._estimation.doubts import Doubt
 from fastrel._recording.call import recorded
 from fastrel._results import Result, announce, plain
 from fastrel._tables import Table
-from fastrel.fragility._curve import Limits, exclusive, named_limits
+from fastrel.fragility._curve import exclusive
+from fastrel.fragility._named_states import Limits, named_limits
 
 if TYPE_CHECKING:
     from fastrel.probability import Distribution

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastrel._checks import FloatArray, array, choice
 from fastrel._errors import InputError
-from fastrel.fragility._curve import named_limits, state_names
+from fastrel.fragility._named_states import named_limits, state_names
 
 COLLAPSE = "collapse"
 

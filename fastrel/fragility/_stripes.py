@@ -13,17 +13,11 @@ from fastrel._estimation.doubts import Doubt
 from fastrel._recording.call import recorded
 from fastrel._results import announce
 from fastrel.fragility import _lognormal
-from fastrel.fragility._curve import (
-    Fragility,
-    Limits,
-    exclusive,
-    fitted,
-    named_columns,
-    named_limits,
-)
+from fastrel.fragility._curve import Fragility, exclusive, fitted
 from fastrel.fragility._doubts import extrapolated, of_state, unequal_dispersions, unidentified
 from fastrel.fragility._intervals import Evidence, Optimum, resample_weights
 from fastrel.fragility._likelihood import CountLikelihood
+from fastrel.fragility._named_states import Limits, named_columns, named_limits
 
 _ONE_SIDED_95 = 1.645  # standard errors by which the slope must pass zero
 _POOR_FIT = 1e-4  # strict, since the deviance of small counts is only roughly chi-squared
