@@ -10,7 +10,7 @@ Those three take its distributions at their means.
 """
 
 import argparse
-from typing import Any, cast
+from typing import Any
 
 import fastrel
 from fastrel._errors import InputError
@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> Result:
         _draw(model, result, args)
     if nonlinear.made(result):
         args.report_figures |= nonlinear.report_figures(model, result)
-    elif method in _RELIABILITY and _has_cases(model):
+    elif method in _RELIABILITY and _linear_problem(model):
         args.report_figures["The loads and the deflected shape"] = lambda: _shape(model, result)
     return result
 
@@ -131,12 +131,9 @@ def _reliability(model: FrameFile, method: str, flags: dict[str, Any], path: str
 def _draw(model: FrameFile, result: Any, args: argparse.Namespace) -> None:
     plot, units = fastrel.plot, model.length_unit
     if args.figure == "frame":
-        loaded = (
-            fastrel.sfem.solve_at(model.problem)._frame
-            if model.problem and _has_cases(model)
-            else model.frame
-        )
-        plot.frame(cast("fastrel.sfem.Frame", loaded), args.plot, units=units)
+        problem = _linear_problem(model)
+        loaded: Any = fastrel.sfem.solve_at(problem)._frame if problem else model.frame
+        plot.frame(loaded, args.plot, units=units)
     elif args.figure == "field":
         seed = model.options.get("rng") if args.seed is None else args.seed
         plot.field_sample(model.frame, model.fields[0], args.plot, rng=seed, units=units)
@@ -167,15 +164,17 @@ def _shape(model: FrameFile, result: Any, path: str | None = None) -> Any:
     return fastrel.plot.deflected_shape(response, path, units=units, loads=True, title=title)
 
 
-def _has_cases(model: FrameFile) -> bool:
-    return getattr(getattr(model.problem, "limit_state", None), "case", None) is not None
+def _linear_problem(model: FrameFile) -> "fastrel.Problem | None":
+    """Return the file's problem if `sfem.solve_at` takes it."""
+    problem = model.problem
+    return problem if problem and getattr(problem.limit_state, "case", None) else None
 
 
 def _solved(model: FrameFile, result: Any) -> tuple[Any, str]:
     """Return the frame as it most likely fails, if that was the question, and a title."""
-    if model.problem is None or not _has_cases(model) or not hasattr(result, "pf"):
+    if (problem := _linear_problem(model)) is None or not hasattr(result, "pf"):
         return model.frame.solve(), ""
     point = getattr(result, "design_point", None)
     where = "At the design point" if point else "At the medians"
     title = f"{where}: pf = {result.pf:.3g}, beta = {result.beta:.2f}"
-    return fastrel.sfem.solve_at(model.problem, point), title
+    return fastrel.sfem.solve_at(problem, point), title

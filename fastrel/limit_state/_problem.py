@@ -431,17 +431,17 @@ def evidence_names(problem: Problem) -> set[str]:
 def bound_evidence(item: BaseEvidence, variables: Mapping[str, Any], space: Space) -> Problem:
     """Return a problem whose g is the item's quantity, at the item's time."""
     timed = with_one_value(variables)
-    if item.year is not None and "t" not in space.columns:
-        timed["t"] = item.year
+    if item.year is not None and TIME not in space.columns:
+        timed[TIME] = item.year
     try:
         problem = object.__new__(Problem)._define(item.quantity, timed, space, None)
         if TIME not in timed and any(TIME in leaf.arguments for leaf in problem._compiled.leaves):
             require_names("it", [TIME], list(timed))
     except InputError as error:
-        undated = "t" not in timed and "t" in _names_in(item.quantity)
+        undated = TIME not in timed and TIME in _names_in(item.quantity)
         hint = ". If t is the time, say when this was seen, with year=" if undated else ""
         raise InputError(f"the evidence {item!r}: {error}{hint}") from None
-    if item.year is not None and "t" in space.columns and "t" in used_names(problem):
+    if item.year is not None and TIME in space.columns and TIME in used_names(problem):
         raise InputError(f"the evidence {item!r} has a year, but t is a random variable")
     if item.year is not None and TIME not in space.columns and variables.get(TIME) != item.year:
         # The space holds each distribution at the problem's own t, and at no other.
